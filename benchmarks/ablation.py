@@ -11,11 +11,11 @@ from pyproj import Transformer
 from sklearn.metrics import roc_auc_score
 
 from sat_pointcloud import io, pipeline
-from sat_pointcloud.lidar import vetting
-from sat_pointcloud.lidar.auto_seeds import is_foreign
-from sat_pointcloud.lidar.samples import Samples
-from sat_pointcloud.lidar.view import View
-from sat_pointcloud.options import Options
+from sat_pointcloud.core.options import Options
+from sat_pointcloud.lidar.learning import vetting
+from sat_pointcloud.lidar.learning.samples import Samples
+from sat_pointcloud.lidar.seeds.rules import is_foreign
+from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene, prepare
 
 UNSMOOTHED = 1e6  # a β at which SaT cannot move any point from its warm start
 CLICK_COUNTS = (2, 5, 10, 20, 50, 100)
@@ -32,7 +32,7 @@ class Trial:
 
     @cached_property
     def scene(self) -> pipeline.Scene:
-        return pipeline.prepare(self.cloud, Options())
+        return prepare(self.cloud, Options())
 
     def seeds(self, protocol: str, draw: int) -> np.ndarray:
         return scorecard.PROTOCOLS[protocol](self.cloud.xyz, self.truth, np.random.default_rng(draw))
@@ -125,7 +125,9 @@ class Trial:
 
     def _named(self, seeds: np.ndarray) -> set[tuple[float, ...]]:
         """The places of the seeds that the mis-click warning counts."""
-        samples = Samples.draw(View.of(replace(self.cloud, labels=seeds), self.scene, Options()), None).seeds
+        samples = Samples.draw(
+            SeededScene.of(replace(self.cloud, labels=seeds), self.scene, Options()), None
+        ).seeds
         return {tuple(samples.xyz[row]) for row, _ in vetting.misfits(samples)}
 
 

@@ -14,8 +14,11 @@ from pathlib import Path
 import numpy as np
 from common import LARGEST_SCENE, SATPC, argument_parser, print_header, print_row, scenes
 
-from sat_pointcloud import io, metrics, pipeline
-from sat_pointcloud.options import Options
+from sat_pointcloud import io, pipeline
+from sat_pointcloud.core import metrics
+from sat_pointcloud.core.options import Options
+from sat_pointcloud.lidar.seeds.active_learning import suggestions
+from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene, prepare
 from sat_pointcloud.viewer.session import Session
 
 BUDGET, FIRST, ROUNDS = 20, 5, 5  # labels a class in all and at the start; rounds of suggestions
@@ -40,14 +43,17 @@ def compare(path: Path, draws: int) -> np.ndarray:
     """Mean IoU in percent from random and from suggested labels, scored on points that neither labelled."""
     cloud = io.open_scan(path).read()
     truth = cloud.labels
-    scene = pipeline.prepare(replace(cloud, labels=np.zeros_like(truth)), OPTIONS)
+    scene = prepare(replace(cloud, labels=np.zeros_like(truth)), OPTIONS)
 
     def classify(rows: np.ndarray) -> pipeline.Result:
         return pipeline.classify(replace(cloud, labels=seeded(truth, rows)), OPTIONS, scene=scene)
 
     def suggest(rows: np.ndarray, count: int) -> np.ndarray:
         labelled = replace(cloud, labels=seeded(truth, rows))
-        return pipeline.suggestions(labelled, OPTIONS, scene, classify(rows), count, among=truth > 0)
+        last = classify(rows)
+        return suggestions(
+            SeededScene.of(labelled, scene, OPTIONS), last.labels, last.confidence, count, truth > 0
+        )
 
     scores = []
     for draw in range(draws):

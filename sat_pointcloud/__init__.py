@@ -4,7 +4,17 @@ The names in ``__all__`` are the public API. Everything else is internal.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sat_pointcloud.api import classify as classify
+    from sat_pointcloud.api import evaluate as evaluate
+    from sat_pointcloud.api import refine as refine
+    from sat_pointcloud.api import train as train
+    from sat_pointcloud.core.errors import SatpcError as SatpcError
+    from sat_pointcloud.engine.estimator import SaTClassifier as SaTClassifier
+    from sat_pointcloud.lidar.learning.model import Model as Model
+    from sat_pointcloud.pdal_stage.pipelines import pdal_filter as pdal_filter
 
 __version__ = "0.1.0"
 
@@ -15,9 +25,9 @@ _HOMES = {
     "refine": "api",
     "train": "api",
     "pdal_filter": "pdal_stage.pipelines",
-    "Model": "lidar.model",
+    "Model": "lidar.learning.model",
     "SaTClassifier": "engine.estimator",
-    "SatpcError": "errors",
+    "SatpcError": "core.errors",
 }
 __all__ = sorted(_HOMES)
 

@@ -3,17 +3,20 @@
 import logging
 import os
 import warnings
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sat_pointcloud import arrays, io, metrics, pipeline
-from sat_pointcloud.cloud import NO_LABEL, Cloud
-from sat_pointcloud.errors import SatpcError
-from sat_pointcloud.lidar.model import Model
-from sat_pointcloud.options import CLASSIFY, REFINE, TRAIN, Options, parse_option, without
-from sat_pointcloud.report import Report
+from sat_pointcloud import io, pipeline
+from sat_pointcloud.core import arrays, metrics
+from sat_pointcloud.core.cloud import NO_LABEL, Cloud
+from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.core.keywords import ClassifyOptions, RefineOptions, TrainOptions
+from sat_pointcloud.core.options import CLASSIFY, REFINE, TRAIN, Options, parse_option, without
+from sat_pointcloud.core.report import Report
+from sat_pointcloud.lidar.learning import pooling
+from sat_pointcloud.lidar.learning.model import Model
 
 # Arrays have no format, no fields to choose from, and no flags.
 FOR_FILES_ONLY = ("label_field", "seeds", "upgrade", "include_withheld")
@@ -30,7 +33,7 @@ def classify(
     number_of_returns: ArrayLike | None = None,
     rgb: ArrayLike | None = None,
     model: Model | str | os.PathLike[str] | None = None,
-    **options: Any,
+    **options: Unpack[ClassifyOptions],
 ) -> Any:
     """Classify every point of a scan from a few labelled ones.
 
@@ -80,7 +83,7 @@ def refine(
     return_number: ArrayLike | None = None,
     number_of_returns: ArrayLike | None = None,
     rgb: ArrayLike | None = None,
-    **options: Any,
+    **options: Unpack[RefineOptions],
 ) -> Any:
     """Clean the labels of a scan that is already classified. Any may change, but for the classes in `keep`.
 
@@ -101,7 +104,7 @@ def train(
     return_number: ArrayLike | None = None,
     number_of_returns: ArrayLike | None = None,
     rgb: ArrayLike | None = None,
-    **options: Any,
+    **options: Unpack[TrainOptions],
 ) -> Model:
     """Learn from the labelled points of one scan, in order to classify others that have none.
 
@@ -109,7 +112,7 @@ def train(
     """
     checked = Options.from_mapping(options, without(TRAIN, *FOR_FILES_ONLY))
     cloud, report = _cloud(xyz, labels, intensity, return_number, number_of_returns, rgb, checked)
-    model = pipeline.train([lambda: cloud], checked, report=report)
+    model = pooling.train([lambda: cloud], checked, report)
     _announce(report)
     return model
 

@@ -1,7 +1,7 @@
-"""Imports point down: doors -> pipeline -> lidar -> engine, and io imports none of those."""
+"""Imports point down: doors -> runs -> pipeline -> the steps of lidar -> engine -> core."""
 
 import ast
-from importlib.util import resolve_name
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -10,47 +10,77 @@ import sat_pointcloud
 
 PACKAGE = Path(sat_pointcloud.__file__).parent
 
-SHARED = {"__version__", "classes", "cloud", "errors", "options", "report"}
+STEPS = ["spatial", "terrain", "features", "seeds", "learning", "smoothing"]
 MAY_IMPORT = {
-    "engine": {"errors"},
-    "lidar": {*SHARED, "engine", "io"},  # a model is saved through io's safe writing
-    "pipeline": {*SHARED, "engine", "lidar"},
-    "io": SHARED,
+    "core": set(),
+    "engine": {"core"},
+    "io": {"core"},
+    "lidar": {"core", "engine", "io"},  # a model is saved through io's safe writing
+    "pipeline": {"core", "engine", "lidar"},
+    "runs": {"core", "engine", "io", "lidar", "pipeline"},
 }
-FORMAT_LIBRARIES = {"laspy", "lazrs", "plyfile", "pyogrio"}
+FORMAT_LIBRARIES = {"laspy", "laszip", "lazrs", "plyfile", "pyogrio"}
 
 
-def imports_by_part() -> dict[str, set[str]]:
-    """The full name of all that each top-level module or subpackage imports, inside functions too."""
-    found = {}
-    for path in PACKAGE.rglob("*.py"):
-        package = ".".join(path.parent.relative_to(PACKAGE.parent).parts)
-        names = found.setdefault(path.relative_to(PACKAGE).with_suffix("").parts[0], set())
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                names.update(alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                module = resolve_name("." * node.level + (node.module or ""), package)
-                names.update(f"{module}.{alias.name}" for alias in node.names)
-    return found
+def imported_names(path):
+    """The full name of all that a file imports, inside functions too."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-IMPORTS = imports_by_part()
+IMPORTS = {
+    ".".join(path.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__"): set(
+        imported_names(path)
+    )
+    for path in PACKAGE.rglob("*.py")
+}
 
 
-def own_imports(part: str) -> set[str]:
-    return {name.split(".")[1] for name in IMPORTS[part] if name.startswith("sat_pointcloud.")} - {part}
+def own_imports(module):
+    names = {
+        name.removeprefix("sat_pointcloud.") for name in IMPORTS[module] if name.startswith("sat_pointcloud.")
+    }
+    return {name if name in IMPORTS else name.rpartition(".")[0] for name in names} - {"", module}
+
+
+def imports_of(part):
+    modules = [module for module in IMPORTS if f"{module}.".startswith(f"{part}.")]
+    assert modules
+    return {other for module in modules for other in own_imports(module)}
 
 
 @pytest.mark.parametrize("part", MAY_IMPORT)
 def test_imports_point_down(part):
-    assert own_imports(part) <= MAY_IMPORT[part]
+    assert {module.split(".")[0] for module in imports_of(part)} - {part} <= MAY_IMPORT[part]
+
+
+def test_lidar_is_nothing_but_its_steps():
+    assert {module.split(".")[1] for module in IMPORTS if module.startswith("lidar.")} == set(STEPS)
+
+
+@pytest.mark.parametrize("step", STEPS)
+def test_a_step_imports_only_the_steps_before_it(step):
+    used = {module.split(".")[1] for module in imports_of(f"lidar.{step}") if module.startswith("lidar.")}
+    assert used <= set(STEPS[: STEPS.index(step) + 1])
+
+
+def test_no_modules_import_each_other():
+    order = TopologicalSorter({module: own_imports(module) for module in IMPORTS}).static_order()
+    assert set(order) == set(IMPORTS)
 
 
 def test_nothing_imports_the_command_line():
-    assert [part for part in IMPORTS if "cli" in own_imports(part)] == ["__main__"]
+    users = {
+        module.split(".")[0] for module in IMPORTS for other in own_imports(module) if other.startswith("cli")
+    }
+    assert users == {"__main__", "cli"}
 
 
 def test_only_io_knows_a_file_format():
-    users = [part for part in IMPORTS if FORMAT_LIBRARIES & {name.split(".")[0] for name in IMPORTS[part]}]
-    assert users == ["io"]
+    users = [
+        module for module in IMPORTS if FORMAT_LIBRARIES & {name.split(".")[0] for name in IMPORTS[module]}
+    ]
+    assert {module.split(".")[0] for module in users} == {"io"}

@@ -18,8 +18,8 @@ import typer
 
 import sat_pointcloud
 from sat_pointcloud import cli
-from sat_pointcloud.options import DEFAULTS, PDAL_STAGE, parse_option
-from sat_pointcloud.report import Report
+from sat_pointcloud.core.options import DEFAULTS, PDAL_STAGE, parse_option
+from sat_pointcloud.core.report import Report
 from tests.doors import ROOT
 
 # Each page, with what its examples need besides `satpc`.

@@ -7,9 +7,9 @@ import numpy as np
 from PIL import Image
 
 from sat_pointcloud import pipeline
-from sat_pointcloud.cloud import Cloud
+from sat_pointcloud.core.cloud import Cloud
+from sat_pointcloud.core.options import Options
 from sat_pointcloud.io import open_scan
-from sat_pointcloud.options import Options
 from sat_pointcloud.viewer import Style
 from sat_pointcloud.viewer.colouring import Layers, class_legend
 from sat_pointcloud.viewer.picture import draw_scene, heading, legend_strip, stack

@@ -15,7 +15,7 @@ import typer
 from sat_pointcloud import __version__
 from sat_pointcloud.cli import classifying, evaluating, integration, surveys, viewing
 from sat_pointcloud.cli.display import tell
-from sat_pointcloud.errors import SatpcError
+from sat_pointcloud.core.errors import SatpcError
 
 app = typer.Typer(
     no_args_is_help=True,

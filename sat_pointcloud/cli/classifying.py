@@ -7,13 +7,13 @@ from typing import Annotated
 
 import typer
 
-from sat_pointcloud import tiling
+from sat_pointcloud import runs
 from sat_pointcloud.cli.display import print_changes, print_classes, print_written, reporting
 from sat_pointcloud.cli.flags import Quiet, ReportFile, Source, Target, option_flags
 from sat_pointcloud.cli.surveys import MaxMemory, Outputs, Scans, Scheduler, Workers, classify_folder
-from sat_pointcloud.errors import SatpcError
-from sat_pointcloud.options import CLASSIFY, REFINE, Options
-from sat_pointcloud.tiling.resources import Resources
+from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.core.options import CLASSIFY, REFINE, Options
+from sat_pointcloud.runs.resources import Resources
 
 Preview = Annotated[
     Path | None, typer.Option("--preview", metavar="FILE", help="Write a PNG picture of the result.")
@@ -38,7 +38,7 @@ def classify(
 
     With no labels, or only ground, seeds for ground, vegetation and building are found by rule.
     """
-    from sat_pointcloud import jobs
+    from sat_pointcloud.runs import files
 
     resources = Resources.from_flags(max_memory, workers, scheduler)
     if source.is_dir():
@@ -46,13 +46,13 @@ def classify(
             raise SatpcError("--preview and --view show one file: use `satpc view` on an output afterwards.")
         classify_folder(source, target, options, resources, report_file, quiet)
         return
-    jobs.check_targets(source, options, target, report_file, preview)
-    jobs.check_report_name(report_file)
+    files.check_targets(source, options, target, report_file, preview)
+    files.check_report_name(report_file)
     with _showing(source, target, options, preview, view):
         with reporting(quiet) as report:
-            tiling.classify_file(source, target, options, resources, report)
+            runs.classify_file(source, target, options, resources, report)
         if report_file:
-            jobs.write_report(report, report_file)
+            files.write_report(report, report_file)
         if not quiet:
             print_classes(report)
             print_written(report, target)
@@ -71,14 +71,14 @@ def refine(
 
     Its labels are the starting point, and any of them may change.
     """
-    from sat_pointcloud import jobs
+    from sat_pointcloud.runs import files
 
-    jobs.check_targets(source, options, target, report_file)
-    jobs.check_report_name(report_file)
+    files.check_targets(source, options, target, report_file)
+    files.check_report_name(report_file)
     with reporting(quiet) as report:
-        tiling.refine_file(source, target, options, Resources.from_flags(max_memory), report)
+        runs.refine_file(source, target, options, Resources.from_flags(max_memory), report)
     if report_file:
-        jobs.write_report(report, report_file)
+        files.write_report(report, report_file)
     if not quiet:
         print_changes(report)
         print_written(report, target)

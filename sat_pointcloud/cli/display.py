@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from sat_pointcloud.classes import NAMES
-from sat_pointcloud.report import Report
+from sat_pointcloud.core.classes import NAMES
+from sat_pointcloud.core.report import Report
 
 Cell = str | int
 

@@ -8,7 +8,7 @@ import typer
 
 from sat_pointcloud.cli.display import Cell, class_label, print_table
 from sat_pointcloud.cli.flags import option_flags
-from sat_pointcloud.options import Options
+from sat_pointcloud.core.options import Options
 
 
 @option_flags(("unlabelled", "label_field"))
@@ -25,9 +25,9 @@ def evaluate(
 
     Points whose truth is unlabelled are not scored.
     """
-    from sat_pointcloud import jobs
+    from sat_pointcloud.runs import files
 
-    scores = jobs.evaluate_files(result, truth, options, truth_field)
+    scores = files.evaluate_files(result, truth, options, truth_field)
     if as_json:
         print(json.dumps(scores, indent=2))
         return

@@ -8,8 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
-from sat_pointcloud import parsing
-from sat_pointcloud.options import DEFAULTS, SPECS, Options, parse_option
+from sat_pointcloud.core import parsing
+from sat_pointcloud.core.options import DEFAULTS, SPECS, Options, parse_option
 
 Command = Callable[..., None]
 

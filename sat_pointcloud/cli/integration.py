@@ -8,7 +8,7 @@ import typer
 
 from sat_pointcloud.cli.display import printable
 from sat_pointcloud.cli.flags import option_flags
-from sat_pointcloud.options import PDAL_STAGE, Options
+from sat_pointcloud.core.options import PDAL_STAGE, Options
 
 
 @option_flags(PDAL_STAGE)
@@ -29,7 +29,7 @@ def pipeline(
 
 def doctor() -> None:
     """Say what is installed, and how to get what is missing."""
-    from sat_pointcloud.environment import findings
+    from sat_pointcloud.cli.environment import findings
 
     for finding in findings():
         print(

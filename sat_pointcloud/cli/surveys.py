@@ -7,9 +7,9 @@ import typer
 
 from sat_pointcloud.cli.display import print_classes, printable, reporting
 from sat_pointcloud.cli.flags import Quiet, ReportFile, option_flags
-from sat_pointcloud.errors import SatpcError
-from sat_pointcloud.options import TRAIN, Options
-from sat_pointcloud.tiling.resources import Resources
+from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.core.options import TRAIN, Options
+from sat_pointcloud.runs.resources import Resources
 
 Scans = Annotated[
     Path,
@@ -53,18 +53,17 @@ def train(
 
     `satpc classify --model FILE` then classifies similar scans that have no seeds.
     """
-    from sat_pointcloud import jobs
-    from sat_pointcloud.tiling import folders, runs
+    from sat_pointcloud.runs import files, folders, surveys
 
     resources = Resources.from_flags(max_memory)
     paths = folders.expanded(sources, options)
     for path in paths:
-        jobs.check_targets(path, options, model, report_file)
-    jobs.check_report_name(report_file)
+        files.check_targets(path, options, model, report_file)
+    files.check_report_name(report_file)
     with reporting(quiet) as report:
-        runs.train(paths, model, options, resources, report)
+        surveys.train(paths, model, options, resources, report)
     if report_file:
-        jobs.write_report(report, report_file)
+        files.write_report(report, report_file)
     if not quiet:
         print_classes(report)
         print(f"Wrote the model to {printable(model)} in {sum(report.seconds.values()):.1f} s.")
@@ -73,8 +72,7 @@ def train(
 def classify_folder(
     source: Path, target: Path, options: Options, resources: Resources, report_file: Path | None, quiet: bool
 ) -> None:
-    from sat_pointcloud import jobs
-    from sat_pointcloud.tiling import folders, runs
+    from sat_pointcloud.runs import files, folders, surveys
 
     def announce(written: Path) -> None:
         if not quiet:
@@ -84,12 +82,12 @@ def classify_folder(
     with folders.made(target):  # first, since the report may be meant to go there
         if report_file:
             for path, output in targets.items():
-                jobs.check_targets(path, options, output, report_file)
-            jobs.check_report_name(report_file)
+                files.check_targets(path, options, output, report_file)
+            files.check_report_name(report_file)
         with reporting(quiet) as report:
-            failed = runs.classify_folder(targets, options, resources, report, announce)
+            failed = surveys.classify_folder(targets, options, resources, report, announce)
     if report_file:
-        jobs.write_report(report, report_file)
+        files.write_report(report, report_file)
     if report.points and not quiet:
         print_classes(report)
         seconds = sum(report.seconds.values())  # not "wrote": some files may be from an earlier run

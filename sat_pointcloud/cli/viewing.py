@@ -8,7 +8,7 @@ import typer
 from sat_pointcloud import viewer
 from sat_pointcloud.cli.display import tell
 from sat_pointcloud.cli.flags import Source, Target, option_flags, parse_flag
-from sat_pointcloud.options import CLASSIFY, Options, without
+from sat_pointcloud.core.options import CLASSIFY, Options, without
 from sat_pointcloud.viewer.style import MAX_POINTS, Mode, Style
 
 MaxPoints = Annotated[

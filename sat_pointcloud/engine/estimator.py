@@ -12,6 +12,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, check_non_negative, validate_data
 
+from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.engine.auto_beta import run_with_auto_beta
 from sat_pointcloud.engine.graph import Graph
 from sat_pointcloud.engine.parallel import thread_limit
@@ -27,7 +28,6 @@ from sat_pointcloud.engine.warm_start import (
     one_hot,
     svm_scores,
 )
-from sat_pointcloud.errors import SatpcError
 
 
 class SaTClassifier(ClassifierMixin, BaseEstimator):

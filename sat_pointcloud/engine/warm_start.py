@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
 from sklearn.svm import LinearSVC
 
-from sat_pointcloud.errors import SatpcError
+from sat_pointcloud.core.errors import SatpcError
 
 _BALANCE_STEPS = 200
 _BALANCE_SLACK = 0.02  # a class may miss its share by this fraction, since priors are never exact

@@ -1,6 +1,6 @@
-"""Scans, seed files, units and safe writing: the only code that knows a file format.
+"""Scans, seed files and safe writing: the only code that knows a file format.
 
-Names load on first use, so that checking an option with `parse_units` does not import numpy.
+Names load on first use, so that a run imports only the formats that it meets.
 """
 
 from importlib import import_module
@@ -22,8 +22,6 @@ if TYPE_CHECKING:
     from sat_pointcloud.io.seeds.read import SeedFile as SeedFile
     from sat_pointcloud.io.seeds.read import read_seed_file as read_seed_file
     from sat_pointcloud.io.seeds.table import write_seed_csv as write_seed_csv
-    from sat_pointcloud.io.units import Units as Units
-    from sat_pointcloud.io.units import parse_units as parse_units
 
 _EXPORTS = {
     "crs": ["units_from_wkt"],
@@ -33,7 +31,6 @@ _EXPORTS = {
     "seeds.place": ["Matches", "place_seeds", "with_seed_files"],
     "seeds.read": ["SeedFile", "read_seed_file"],
     "seeds.table": ["write_seed_csv"],
-    "units": ["Units", "parse_units"],
 }
 
 

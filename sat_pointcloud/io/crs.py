@@ -7,8 +7,8 @@ import struct
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from sat_pointcloud.errors import SatpcError
-from sat_pointcloud.io.units import (
+from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.core.units import (
     FOOT,
     METRE,
     SAMPLE_POINTS,

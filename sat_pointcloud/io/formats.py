@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from sat_pointcloud.classes import AUTOMATIC
-from sat_pointcloud.errors import SatpcError
+from sat_pointcloud.core.classes import AUTOMATIC
+from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.io.las.scan import LasScan
 from sat_pointcloud.io.las.write import las_to_las
 from sat_pointcloud.io.las_to_ply import las_to_ply

@@ -4,6 +4,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from sat_pointcloud.core.units import Units
 from sat_pointcloud.io.crs import as_wkt
 from sat_pointcloud.io.fields import CONFIDENCE, Field, distinct_names, packed, recast
 from sat_pointcloud.io.las.layout import COPC_USER, EXTRA_BYTES, GEO_KEYS, LASZIP, LIBLAS_WKT
@@ -11,7 +12,6 @@ from sat_pointcloud.io.las.scan import LasScan, extra_bytes_of
 from sat_pointcloud.io.output import Edit, Output, reusable_confidence
 from sat_pointcloud.io.ply.header import CRS_COMMENT, declaration, has_type_for
 from sat_pointcloud.io.ply.write import label_type
-from sat_pointcloud.io.units import Units
 
 
 def las_to_ply(scan: LasScan, *, largest_code: int, confidence: bool) -> Output:

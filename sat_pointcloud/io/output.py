@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from sat_pointcloud.errors import SatpcError
+from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.io.fields import CONFIDENCE, Field
 
 Edit = Callable[[np.ndarray], np.ndarray]  # changes the next block of records in place, and returns it

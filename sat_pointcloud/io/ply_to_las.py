@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from sat_pointcloud.errors import SatpcError
+from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.io.crs import as_wkt
 from sat_pointcloud.io.fields import Field, distinct_names, find_field, recast
 from sat_pointcloud.io.las.layout import EXTRA_BYTES, HEADER, MAX_VLR_BYTES, USES_WKT, WKT, Layout

@@ -11,11 +11,9 @@ from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 
-from sat_pointcloud.cloud import NO_LABEL, Cloud
-from sat_pointcloud.errors import SatpcError
-from sat_pointcloud.io.fields import Field, find_field
-from sat_pointcloud.io.safety import damaged, reading
-from sat_pointcloud.io.units import (
+from sat_pointcloud.core.cloud import NO_LABEL, Cloud
+from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.core.units import (
     SAMPLE_POINTS,
     Units,
     check_not_degrees,
@@ -23,6 +21,8 @@ from sat_pointcloud.io.units import (
     unit_notes,
     with_projection,
 )
+from sat_pointcloud.io.fields import Field, find_field
+from sat_pointcloud.io.safety import damaged, reading
 
 if TYPE_CHECKING:
     from pyproj import CRS

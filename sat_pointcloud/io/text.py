@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from sat_pointcloud.errors import SatpcError
+from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.io.safety import reading
 
 MAX_TEXT_BYTES = 500_000_000

@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from sat_pointcloud import io, jobs, startup
-from sat_pointcloud.errors import SatpcError
+from sat_pointcloud import io
+from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.core.options import PDAL_STAGE, Options
+from sat_pointcloud.core.report import Report
+from sat_pointcloud.engine import startup
 from sat_pointcloud.io.fields import CONFIDENCE
-from sat_pointcloud.options import PDAL_STAGE, Options
 from sat_pointcloud.pdal_stage.dimensions import Dimensions
-from sat_pointcloud.report import Report
+from sat_pointcloud.runs import files
 
 Arrays = Mapping[str, np.ndarray]
 
@@ -46,13 +48,13 @@ def classify_view(ins: Arrays, wkt: str | None, options: Options, report: Report
         return {}
 
     with report.stage("read"):
-        model = jobs.load_model(options)
+        model = files.load_model(options)
         xyz = dimensions.xyz()
         crs, units, notes = io.units_from_wkt(wkt, xyz, options.units)
         report.notes += notes
         report.place = units.place
-        cloud = jobs.add_seed_files(dimensions.cloud(units.to_metres(xyz)), crs, units, options, report)
-        dimensions.check_codes(jobs.possible_codes(cloud, model))
+        cloud = files.add_seed_files(dimensions.cloud(units.to_metres(xyz)), crs, units, options, report)
+        dimensions.check_codes(files.possible_codes(cloud, model))
     with report.stage("start"):
         startup.load_numba()
         from sat_pointcloud import pipeline

@@ -10,9 +10,9 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from sat_pointcloud.arrays import codes, measure
-from sat_pointcloud.cloud import NO_LABEL, Cloud
-from sat_pointcloud.errors import SatpcError
+from sat_pointcloud.core.arrays import codes, measure
+from sat_pointcloud.core.cloud import NO_LABEL, Cloud
+from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.io.fields import plain_name
 
 CLASSIFICATION = "Classification"

@@ -5,13 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from sat_pointcloud import io, jobs
-from sat_pointcloud.errors import SatpcError
+from sat_pointcloud import io
+from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.core.options import PDAL_STAGE, Options
 from sat_pointcloud.io.fields import CONFIDENCE
 from sat_pointcloud.io.las.layout import COPC_USER, EXTRA_BYTES
 from sat_pointcloud.io.las.scan import LasScan
-from sat_pointcloud.options import PDAL_STAGE, Options
 from sat_pointcloud.pdal_stage.dimensions import check_five_bits
+from sat_pointcloud.runs import files
 
 SCRIPT = Path(__file__).with_name("script.py")
 
@@ -60,7 +61,7 @@ def whole_pipeline(source: Path, target: Path, options: Options) -> list[dict[st
     scan = io.open_scan(source, label_field=options.label_field, units=options.units)
     if not isinstance(scan, LasScan) or target.suffix.lower() not in (".las", ".laz"):
         raise SatpcError("The pipeline reads and writes LAS or LAZ: use `satpc classify` for other formats.")
-    jobs.check_targets(source, options, target)
+    files.check_targets(source, options, target)
     io.check_output(scan, target, (), confidence=options.confidence)
     _check_nothing_is_dropped(scan)
     _check_seeds_and_model(scan, options)
@@ -77,7 +78,7 @@ def whole_pipeline(source: Path, target: Path, options: Options) -> list[dict[st
 
 def _check_seeds_and_model(scan: LasScan, options: Options) -> None:
     """The stage would find these faults too, but only after PDAL has read every point."""
-    model = jobs.load_model(options)
+    model = files.load_model(options)
     codes = [*(model.classes if model else ())]
     for path in options.seeds:
         codes += io.read_seed_file(path, scan.crs, scan.units, options.unlabelled).codes.tolist()

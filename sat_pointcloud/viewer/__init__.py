@@ -8,10 +8,10 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
-from sat_pointcloud.errors import SatpcError
+from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.core.options import Options
+from sat_pointcloud.core.report import Report
 from sat_pointcloud.io import check_target
-from sat_pointcloud.options import Options
-from sat_pointcloud.report import Report
 from sat_pointcloud.viewer.isolation import run_isolated
 from sat_pointcloud.viewer.style import Style
 

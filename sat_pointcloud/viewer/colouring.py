@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sat_pointcloud.classes import class_name
-from sat_pointcloud.cloud import Cloud
-from sat_pointcloud.options import Options
+from sat_pointcloud.core.classes import class_name
+from sat_pointcloud.core.cloud import Cloud
+from sat_pointcloud.core.options import Options
 from sat_pointcloud.viewer import palette
 from sat_pointcloud.viewer.style import Mode
 

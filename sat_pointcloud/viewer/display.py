@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from pykdtree.kdtree import KDTree
 
-from sat_pointcloud.errors import SatpcError
+from sat_pointcloud.core.errors import SatpcError
 
 SAMPLE = 5_000  # points from which the spacing is judged
 NEIGHBOURS = 8

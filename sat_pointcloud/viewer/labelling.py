@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from open3d.visualization import gui
 
-from sat_pointcloud.classes import class_name
-from sat_pointcloud.errors import SatpcError
-from sat_pointcloud.options import Options
-from sat_pointcloud.report import Report
+from sat_pointcloud.core.classes import class_name
+from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.core.options import Options
+from sat_pointcloud.core.report import Report
 from sat_pointcloud.viewer import palette, panel
 from sat_pointcloud.viewer.brush import Stroke
 from sat_pointcloud.viewer.colouring import Layers

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from sat_pointcloud.cloud import Cloud
-from sat_pointcloud.errors import SatpcError
+from sat_pointcloud.core.cloud import Cloud
+from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.core.metrics import count_moved
 from sat_pointcloud.io import open_scan
 from sat_pointcloud.io.fields import CONFIDENCE
-from sat_pointcloud.metrics import count_moved
 from sat_pointcloud.viewer.colouring import Layers
 from sat_pointcloud.viewer.style import Mode, Style
 

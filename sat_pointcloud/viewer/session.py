@@ -7,13 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from sat_pointcloud import io, jobs, pipeline
-from sat_pointcloud.classes import AUTOMATIC
-from sat_pointcloud.cloud import NO_LABEL
-from sat_pointcloud.errors import SatpcError
-from sat_pointcloud.lidar import roles
-from sat_pointcloud.options import Options
-from sat_pointcloud.report import Report
+from sat_pointcloud import io, pipeline
+from sat_pointcloud.core.classes import AUTOMATIC
+from sat_pointcloud.core.cloud import NO_LABEL
+from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.core.options import Options
+from sat_pointcloud.core.report import Report
+from sat_pointcloud.lidar.seeds import masks
+from sat_pointcloud.lidar.seeds.active_learning import suggestions
+from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene, prepare
+from sat_pointcloud.runs import files
 
 USUAL_CLASSES = (*AUTOMATIC, 9, 17)  # with water and bridge decks
 
@@ -42,13 +45,13 @@ class Session:
                 f"Class {refused[0]} is unlabelled or protected, so it cannot be a seed: "
                 "drop it from --classes, or change --unlabelled or --protected."
             )
-        jobs.check_targets(source, options, target)
+        files.check_targets(source, options, target)
         io.check_target(self.seed_path, source)
         self.report = Report(notes=list(self.scan.notes))
-        self.cloud = jobs.add_seed_files(
+        self.cloud = files.add_seed_files(
             self.scan.read(), self.scan.crs, self.scan.units, options, self.report
         )
-        self._usable = roles.usable(self.cloud, options)
+        self._usable = masks.usable(self.cloud, options)
         self.seeds = self._kept = self._resume()
         self.classes = self._classes_on_offer(more_classes)
         self.report.warnings += io.check_output(
@@ -63,7 +66,7 @@ class Session:
     @cached_property
     def scene(self) -> pipeline.Scene:
         """Features and neighbours: the slow part, which every round shares."""
-        return pipeline.prepare(self.cloud, self.options)
+        return prepare(self.cloud, self.options)
 
     @property
     def is_classified(self) -> bool:
@@ -136,7 +139,8 @@ class Session:
         if self.round is None:
             return np.empty(0, int)
         cloud = replace(self.cloud, labels=self.labels(self.seeds))
-        return pipeline.suggestions(cloud, self.options, self.scene, self.round.result, count)
+        seeded, last = SeededScene.of(cloud, self.scene, self.options), self.round.result
+        return suggestions(seeded, last.labels, last.confidence, count)
 
     def closing_report(self) -> Report:
         """Where the work is now, for the user who has closed the window."""

@@ -11,7 +11,7 @@ import numpy as np
 import plyfile
 import pytest
 
-from sat_pointcloud.errors import SatpcError
+from sat_pointcloud.core.errors import SatpcError
 
 RECORD_SIZES = [20, 28, 26, 34, 57, 63, 30, 36, 38, 59, 67]
 LAST_FORMATS = {0: 1, 1: 1, 2: 3, 3: 5, 4: 10}

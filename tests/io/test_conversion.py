@@ -4,7 +4,7 @@ import plyfile
 import pyproj
 import pytest
 
-from sat_pointcloud.cloud import NO_LABEL
+from sat_pointcloud.core.cloud import NO_LABEL
 from sat_pointcloud.io import check_output, open_scan, write_scan
 from tests.io.files import extra_field, make_las, make_ply, random_records, refused, vlr, wkt_vlr
 

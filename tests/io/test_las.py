@@ -7,8 +7,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from sat_pointcloud.cloud import NO_LABEL, Cloud
-from sat_pointcloud.errors import SatpcError
+from sat_pointcloud.core.cloud import NO_LABEL, Cloud
+from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.io import check_output, open_scan, write_scan
 from tests.io.files import (
     VERSIONS_AND_FORMATS,

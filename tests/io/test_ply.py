@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from sat_pointcloud.cloud import NO_LABEL
+from sat_pointcloud.core.cloud import NO_LABEL
 from sat_pointcloud.io import check_output, open_scan, write_scan
 from tests.io.files import make_ply, refused
 

@@ -8,8 +8,9 @@ import numpy as np
 import pyproj
 import pytest
 
-from sat_pointcloud.cloud import Cloud
-from sat_pointcloud.io import Units, open_scan, place_seeds, read_seed_file, with_seed_files
+from sat_pointcloud.core.cloud import Cloud
+from sat_pointcloud.core.units import Units
+from sat_pointcloud.io import open_scan, place_seeds, read_seed_file, with_seed_files
 from tests.io.files import make_ply, make_survey, refused, wkt_vlr
 
 CRS = pyproj.CRS(32631)

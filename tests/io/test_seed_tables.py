@@ -3,7 +3,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sat_pointcloud.io import Units, open_scan, read_seed_file, with_seed_files, write_seed_csv
+from sat_pointcloud.core.units import Units
+from sat_pointcloud.io import open_scan, read_seed_file, with_seed_files, write_seed_csv
 from tests.io.files import make_survey, refused
 
 CLEAN = "x,y,z,class\n650000.25,6800000.5,-1.125,2\n650010.75,6800020,12.5,6\n"

@@ -5,7 +5,8 @@ import numpy as np
 import pyproj
 import pytest
 
-from sat_pointcloud.io import open_scan, parse_units, units_from_wkt
+from sat_pointcloud.core.units import parse_units
+from sat_pointcloud.io import open_scan, units_from_wkt
 from tests.io.files import geo_keys_vlr, make_las, make_survey, random_records, refused, wkt_vlr
 
 FT, US_FT = 0.3048, 0.30480060960121924

@@ -5,7 +5,7 @@ import pytest
 import scorecard
 
 from sat_pointcloud import io, pipeline
-from sat_pointcloud.options import Options
+from sat_pointcloud.core.options import Options
 
 
 @pytest.mark.parametrize(

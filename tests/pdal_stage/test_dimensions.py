@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sat_pointcloud.errors import SatpcError
+from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.pdal_stage.dimensions import Dimensions
 
 # Four points: synthetic ground, withheld and unlabelled, overlap, and a key point that is unlabelled.

@@ -13,8 +13,8 @@ import pyproj
 import pytest
 
 import sat_pointcloud as sat
-from sat_pointcloud.environment import findings
-from sat_pointcloud.options import Options
+from sat_pointcloud.cli.environment import findings
+from sat_pointcloud.core.options import Options
 from sat_pointcloud.pdal_stage.pipelines import stage
 from tests.doors import CAR, classes, move_seeds_to_csv, refusal, small_scan, succeeds
 from tests.io.files import make_las, random_records

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sat_pointcloud.cloud import Cloud
+from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.viewer import palette
 from sat_pointcloud.viewer.colouring import Layers
 from sat_pointcloud.viewer.display import thin

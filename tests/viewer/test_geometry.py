@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sat_pointcloud.errors import SatpcError
+from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.viewer.brush import Stroke
 from sat_pointcloud.viewer.camera import FILL, Camera
 from sat_pointcloud.viewer.display import Display, thin

@@ -7,7 +7,7 @@ import laspy
 import numpy as np
 import pytest
 
-from sat_pointcloud.errors import SatpcError
+from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.viewer import Style, palette
 from sat_pointcloud.viewer.isolation import run_isolated
 from sat_pointcloud.viewer.loading import load_layers

@@ -2,8 +2,8 @@ import laspy
 import numpy as np
 import pytest
 
-from sat_pointcloud.errors import SatpcError
-from sat_pointcloud.options import Options
+from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.core.options import Options
 from sat_pointcloud.viewer import Style
 from sat_pointcloud.viewer.loading import load_layers
 from sat_pointcloud.viewer.session import Session

@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from sat_pointcloud.errors import SatpcError
+from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.io.las.points import STANDARD_SIZES
 from sat_pointcloud.io.safety import damaged
 from sat_pointcloud.io.scan import check_count

@@ -17,7 +17,7 @@ from typing import BinaryIO
 import lazrs
 import numpy as np
 
-from sat_pointcloud.errors import SatpcError
+from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.io.las.layout import LASZIP, Layout
 from sat_pointcloud.io.las.points import STANDARD_SIZES
 from sat_pointcloud.io.safety import damaged

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 
+from sat_pointcloud.core.units import Units
 from sat_pointcloud.io.crs import GeoKeys, parse_crs, units_of
 from sat_pointcloud.io.fields import Field
 from sat_pointcloud.io.las import laz
@@ -16,7 +17,6 @@ from sat_pointcloud.io.las.layout import EXTRA_BYTES, GEO_KEYS, LIBLAS_WKT, USES
 from sat_pointcloud.io.las.points import STANDARD_FIELDS, STANDARD_SIZES, ExtraBytes
 from sat_pointcloud.io.safety import damaged
 from sat_pointcloud.io.scan import BLOCK_POINTS, Scan, named_label_field, read_records
-from sat_pointcloud.io.units import Units
 
 if TYPE_CHECKING:
     from pyproj import CRS

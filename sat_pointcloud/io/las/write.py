@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from sat_pointcloud.errors import SatpcError
+from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.io.fields import CONFIDENCE, Field, widened
 from sat_pointcloud.io.las import laz
 from sat_pointcloud.io.las.layout import COMPRESSED, COPC_USER, EXTRA_BYTES, LASZIP, MAX_VLR_BYTES, Layout

@@ -11,7 +11,7 @@ from typing import BinaryIO, TextIO
 
 import numpy as np
 
-from sat_pointcloud.errors import SatpcError
+from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.io.fields import Field
 from sat_pointcloud.io.safety import damaged
 from sat_pointcloud.io.text import encoding_of

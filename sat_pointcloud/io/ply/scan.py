@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 
-from sat_pointcloud.errors import SatpcError
+from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.core.units import Units
 from sat_pointcloud.io.crs import parse_crs, units_of
 from sat_pointcloud.io.fields import Field, find_field, packed, plain_name
 from sat_pointcloud.io.ply import ascii, binary
 from sat_pointcloud.io.ply.header import Header, read_header
 from sat_pointcloud.io.safety import damaged
 from sat_pointcloud.io.scan import BLOCK_POINTS, Scan, check_count, named_label_field
-from sat_pointcloud.io.units import Units
 
 if TYPE_CHECKING:
     from pyproj import CRS

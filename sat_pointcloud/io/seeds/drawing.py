@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sat_pointcloud.classes import NAMES
-from sat_pointcloud.cloud import NO_LABEL
-from sat_pointcloud.errors import SatpcError
+from sat_pointcloud.core.classes import NAMES
+from sat_pointcloud.core.cloud import NO_LABEL
+from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.io.fields import plain_name
 
 if TYPE_CHECKING:

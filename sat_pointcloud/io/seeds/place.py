@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sat_pointcloud.cloud import Cloud
-from sat_pointcloud.errors import SatpcError
+from sat_pointcloud.core.cloud import Cloud
+from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.core.units import Units
 from sat_pointcloud.io.safety import StrPath
 from sat_pointcloud.io.seeds.read import SeedFile, read_seed_file
 from sat_pointcloud.io.seeds.surfaces import CONTEXT, meant
-from sat_pointcloud.io.units import Units
 
 if TYPE_CHECKING:
     from pyproj import CRS

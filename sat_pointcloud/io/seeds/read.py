@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sat_pointcloud.errors import SatpcError
+from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.core.units import Units
 from sat_pointcloud.io.crs import parse_crs, units_of
 from sat_pointcloud.io.formats import SUFFIXES, open_scan
 from sat_pointcloud.io.safety import StrPath
 from sat_pointcloud.io.seeds.drawing import Drawing
 from sat_pointcloud.io.seeds.table import read_table
 from sat_pointcloud.io.seeds.vector import read_geojson, read_layers
-from sat_pointcloud.io.units import Units
 
 if TYPE_CHECKING:
     from pyproj import CRS

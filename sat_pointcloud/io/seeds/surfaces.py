@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sat_pointcloud.classes import GROUND, HIGH_VEGETATION, LOW_VEGETATION, MEDIUM_VEGETATION
+from sat_pointcloud.core.classes import GROUND, HIGH_VEGETATION, LOW_VEGETATION, MEDIUM_VEGETATION
 
 ON_THE_GROUND = (GROUND, 9, 10, 11)  # with water, rail and road
 NEVER_ON_THE_GROUND = (13, 14, 15, 16, 19)  # wires, their towers, and overhead structures

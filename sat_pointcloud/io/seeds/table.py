@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sat_pointcloud.errors import SatpcError
+from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.io.crs import parse_crs
 from sat_pointcloud.io.safety import StrPath, check_target, replacing
 from sat_pointcloud.io.scan import Scan

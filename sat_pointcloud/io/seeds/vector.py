@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sat_pointcloud.errors import SatpcError
+from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.io.crs import parse_crs
 from sat_pointcloud.io.safety import damaged, reading
 from sat_pointcloud.io.seeds.drawing import CLASS_COLUMN, Drawing, class_code, find_column

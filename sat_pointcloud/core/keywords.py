@@ -1,0 +1,41 @@
+"""The options of the Python functions as types, so that an editor can show and check them.
+
+`Options` defines and explains each. A test holds these names equal to its own.
+"""
+
+from collections.abc import Iterable
+from typing import TypedDict
+
+from sat_pointcloud.core.options import WarmStart, Weights
+
+Codes = int | str | Iterable[int | str]  # class codes, or ASPRS names
+
+
+class _Reading(TypedDict, total=False):
+    unlabelled: Codes
+    protected: Codes
+    units: str | None
+    k: int
+    threads: int | None
+
+
+class _Smoothing(TypedDict, total=False):
+    alpha: float
+    beta: float
+    weights: Weights
+    confidence: bool
+    min_confidence: float
+
+
+class TrainOptions(_Reading, total=False):
+    auto_seeds: bool
+    add_auto_seeds: bool
+    vegetation_heights: tuple[float, float] | str
+
+
+class ClassifyOptions(TrainOptions, _Smoothing, total=False):
+    init: WarmStart
+
+
+class RefineOptions(_Reading, _Smoothing, total=False):
+    keep: Codes

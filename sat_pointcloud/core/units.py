@@ -1,0 +1,125 @@
+"""The units of a file's coordinates, and the way from them to metres and back."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from sat_pointcloud.core.errors import SatpcError
+
+if TYPE_CHECKING:
+    import numpy as np
+    from pyproj import Proj
+
+METRE = 1.0
+FOOT = 0.3048
+US_FOOT = 1200 / 3937
+SAMPLE_POINTS = 10_000  # from the start of a scan: enough to tell where it lies
+
+_OPTION_VALUES = {"m": METRE, "ft": FOOT, "us-ft": US_FOOT}
+_LENGTH_NAMES = {METRE: "metres", FOOT: "feet", US_FOOT: "US survey feet"}
+
+
+@dataclass(frozen=True)
+class Units:
+    """What one step along x, y and z means."""
+
+    horizontal: float = METRE  # metres per unit, or degrees per unit if `angular`
+    vertical: float = METRE  # metres per unit
+    angular: bool = False
+    utm_zone: int = 0  # where angles are projected; negative south of the equator
+
+    def __str__(self) -> str:
+        across = "degrees" if self.angular else length_name(self.horizontal)
+        up = length_name(self.vertical)
+        return across if across == up else f"{across}, with heights in {up}"
+
+    def to_metres(self, xyz: np.ndarray) -> np.ndarray:
+        """Convert (n, 3) coordinates. If they are in metres already, the same array comes back."""
+        if self == Units():
+            return xyz
+        metres = xyz * (self.horizontal, self.horizontal, self.vertical)
+        if self.angular:
+            metres[:, 0], metres[:, 1] = self._projection()(metres[:, 0], metres[:, 1])
+        return metres
+
+    def place(self, metres: np.ndarray) -> str:
+        """One point in metres, written in the file's own coordinates."""
+        x, y, z = metres
+        if self.angular:
+            x, y = self._projection()(x, y, inverse=True)
+        digits = 7 if self.angular else 2
+        return (
+            f"({x / self.horizontal:.{digits}f}, {y / self.horizontal:.{digits}f}, {z / self.vertical:.2f})"
+        )
+
+    def _projection(self) -> Proj:
+        from pyproj import Proj
+
+        # The datum is of no account: only distances between nearby points are used.
+        return Proj(proj="utm", zone=abs(self.utm_zone), south=self.utm_zone < 0, ellps="WGS84")
+
+
+def length_name(metres: float) -> str:
+    return _LENGTH_NAMES.get(metres, f"units of {metres:g} m")
+
+
+def known_length(metres: float) -> float:
+    """Undo the rounding of a WKT text, so that equal units compare equal."""
+    return next((known for known in _LENGTH_NAMES if math.isclose(known, metres, rel_tol=1e-7)), metres)
+
+
+def parse_units(text: str) -> Units:
+    """Read the `units` option: "m", "ft", "us-ft", "degrees", or a "horizontal,vertical" pair."""
+    match [part.strip() for part in text.lower().split(",")]:
+        case ["degrees"]:
+            return Units(angular=True)
+        case ["degrees", up] if up in _OPTION_VALUES:
+            return Units(vertical=_OPTION_VALUES[up], angular=True)
+        case [both] if both in _OPTION_VALUES:
+            return Units(_OPTION_VALUES[both], _OPTION_VALUES[both])
+        case [across, up] if across in _OPTION_VALUES and up in _OPTION_VALUES:
+            return Units(_OPTION_VALUES[across], _OPTION_VALUES[up])
+    raise SatpcError(
+        f"Unknown units {text!r}: use m, ft, us-ft or degrees, or a horizontal,vertical pair such as m,us-ft."
+    )
+
+
+def with_projection(units: Units, xyz: np.ndarray, like: Units | None = None) -> Units:
+    """Give angular units the UTM zone of `like`, or else that of the first finite point of `xyz`."""
+    finite = (point for point in xyz if math.isfinite(point[0]) and math.isfinite(point[1]))
+    x, y, _ = next(finite, (0.0, 0.0, 0.0))
+    longitude, latitude = x * units.horizontal, y * units.horizontal
+    if abs(longitude) > 360 or abs(latitude) > 90:
+        raise SatpcError(
+            f"The coordinates are said to be in degrees, but ({x:.10g}, {y:.10g}) is no longitude and "
+            "latitude: give their real units with --units."
+        )
+    if like and like.angular:
+        return replace(units, utm_zone=like.utm_zone)
+    zone = int((longitude + 180) // 6) % 60 + 1
+    return replace(units, utm_zone=zone if latitude >= 0 else -zone)
+
+
+def check_not_degrees(xyz: np.ndarray) -> None:
+    """Refuse to assume metres for longitudes and latitudes, which would give nonsense with no sign of it."""
+    import numpy as np
+
+    xyz = xyz[np.isfinite(xyz).all(axis=1)]
+    if len(xyz) < 100 or not (np.abs(xyz[:, :2]) <= (360, 90)).all():
+        return
+    across = np.ptp(xyz[:, :2], axis=0).max()
+    # As metres, such a scan is a needle that stands well away from the origin.
+    if 0 < 100 * across < float(xyz[:, 2].max()) - float(xyz[:, 2].min()) and np.abs(xyz[:, :2]).max() > 1:
+        raise SatpcError(
+            f"No CRS gives the units, and ({xyz[0, 0]:.10g}, {xyz[0, 1]:.10g}) looks like a longitude and "
+            "latitude: say --units degrees, or --units m if these are metres."
+        )
+
+
+def unit_notes(units: Units, *, assumed: bool) -> list[str]:
+    """What the user should know about the units in use. Declared metres need no remark."""
+    if assumed:
+        return ["No CRS gives the units, so metres are assumed; --units says otherwise."]
+    return [] if units == Units() else [f"Coordinates are in {units}."]

@@ -1,0 +1,1 @@
+"""What each point looks like, from its nearest neighbours up to whole objects."""

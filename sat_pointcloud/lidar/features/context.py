@@ -1,0 +1,62 @@
+"""Features that need the ground: heights, and the surface, object and column that a point is part of."""
+
+import numpy as np
+
+from sat_pointcloud.core.cloud import Cloud
+from sat_pointcloud.engine.parallel import together
+from sat_pointcloud.lidar.features.scene import Scene
+from sat_pointcloud.lidar.features.shape import SCATTER, TILT, group_means
+from sat_pointcloud.lidar.features.table import FeatureTable
+from sat_pointcloud.lidar.spatial.columns import Columns
+from sat_pointcloud.lidar.spatial.frame import Frame
+from sat_pointcloud.lidar.spatial.raster import blur
+from sat_pointcloud.lidar.spatial.segmentation import connected
+
+_HEIGHT_COPIES = 8  # trees draw features evenly, and height deserves more draws than any other
+_ROUGH_HEIGHT_COPIES = 3
+_OFF_GROUND = 0.3  # metres
+_LARGE_AREA = 400  # square metres; all larger things count the same, so a tile's edge cannot shrink them
+
+
+def soft_height(heights: np.ndarray) -> np.ndarray:
+    """Linear near the ground and logarithmic above: centimetres matter in grass, and metres in a crown."""
+    return np.arcsinh(heights / np.float32(0.3))
+
+
+def all_features(scene: Scene, heights: np.ndarray) -> FeatureTable:
+    """The scene's own features, and those that follow from (n,) heights above the ground, in metres."""
+    height = soft_height(heights)
+    traits = np.column_stack([height, scene.shape[:, SCATTER], scene.shape[:, TILT], scene.signals])
+    wholes = together(
+        lambda: _group_features(scene, scene.surface_of, traits),
+        lambda: _group_features(scene, connected(scene.closest, heights > _OFF_GROUND), traits),
+        lambda: _cover(scene, height, heights < _OFF_GROUND),
+    )
+    return scene.features.plus(
+        Columns(np.broadcast_to(height[:, None], (len(height), _HEIGHT_COPIES))),
+        *[Columns(soft_height(scene.terrain.rough_heights))] * _ROUGH_HEIGHT_COPIES,
+        *wholes,
+    )
+
+
+def feature_count(frame: Frame) -> int:
+    """The width of the table in this frame, as measured on a cloud of one point."""
+    scene = Scene.of(Cloud(np.array([frame.origin]), np.zeros(1, np.int32)), np.arange(1), frame, 1)
+    return all_features(scene, scene.terrain.heights).width
+
+
+def _group_features(scene: Scene, group_of: np.ndarray, traits: np.ndarray) -> Columns:
+    counts = np.bincount(group_of).astype(np.float32)
+    area = np.log(np.minimum(counts * scene.frame.spacing**2, _LARGE_AREA))
+    top = np.full(len(counts), -np.inf, np.float32)
+    np.maximum.at(top, group_of, traits[:, 0].copy())
+    means = group_means(traits, group_of, np.ones(len(scene), np.float32))
+    return Columns(np.column_stack([area, top, means]), group_of)
+
+
+def _cover(scene: Scene, height: np.ndarray, low: np.ndarray) -> Columns:
+    """Seen from above: the top and bottom of a column, how much reaches the ground, and how much is void."""
+    grid = scene.terrain.grid
+    points, reaching = grid.total(), grid.total(low)
+    openness = [blur(reaching, radius) / (blur(points, radius) + 1e-6) for radius in (1, 4)]
+    return grid.columns([-grid.lowest(-height), grid.lowest(height), *openness, blur(points > 0, 3)])

@@ -1,0 +1,112 @@
+"""All that can be worked out from a scan without its labels."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sat_pointcloud.core.cloud import Cloud
+from sat_pointcloud.engine.parallel import together
+from sat_pointcloud.lidar.features.shape import SCATTER, describe, pyramid
+from sat_pointcloud.lidar.features.table import FeatureTable
+from sat_pointcloud.lidar.spatial.columns import Columns
+from sat_pointcloud.lidar.spatial.frame import Frame, has_later_return, lottery
+from sat_pointcloud.lidar.spatial.knn_search import nearest_on_curve
+from sat_pointcloud.lidar.spatial.morton import curve_keys, curve_order
+from sat_pointcloud.lidar.spatial.raster import Grid, erode
+from sat_pointcloud.lidar.spatial.segmentation import smooth_surfaces
+from sat_pointcloud.lidar.terrain.heights import Terrain
+
+_SHAPE_NEIGHBOURS = 10
+_FINEST_VOXEL = 2  # spacings
+_WIDEST_VOXEL = 3.0  # metres, at least
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """Points stand in the order of a space-filling curve, in every array."""
+
+    frame: Frame
+    rows: np.ndarray  # each point's row in the cloud
+    xyz: np.ndarray  # float32, local
+    tickets: np.ndarray  # see `lottery`
+    signals: np.ndarray
+    porous: np.ndarray  # see `has_later_return`
+    neighbours: np.ndarray  # (n, 1 + k or more), starting with the point itself
+    distances: np.ndarray
+    shape: np.ndarray  # see `describe`
+    finest_voxels: Columns
+    surface_of: np.ndarray
+    voxel_of: np.ndarray  # ascending
+    terrain: Terrain
+    features: FeatureTable
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def closest(self) -> np.ndarray:
+        """The neighbours that features are made from, however many the graph takes."""
+        return np.ascontiguousarray(self.neighbours[:, : 1 + _SHAPE_NEIGHBOURS])
+
+    def wide_shape(self, column: int) -> np.ndarray:
+        """A column of `shape`, measured among the finest voxels instead of the points."""
+        return self.finest_voxels.values[self.finest_voxels.group_of, column]
+
+    @classmethod
+    def of(cls, cloud: Cloud, rows: np.ndarray, frame: Frame | None, k: int) -> Scene:
+        """Describe some rows of a cloud, and find k neighbours for each."""
+        cloud = cloud if len(rows) == len(cloud) else cloud.take(rows)
+        frame = frame or Frame.of(cloud)
+        xyz = frame.local(cloud.xyz)
+        keys = curve_keys(xyz, _FINEST_VOXEL * frame.spacing)
+        order = curve_order(xyz, keys)
+        xyz, keys, signals = xyz.take(order, 0), keys[order], frame.signal_columns(cloud).take(order, 0)
+        porous = has_later_return(cloud)[order]
+
+        terrain, (neighbours, distances, shape, surface_of), voxels = together(
+            lambda: Terrain.of(xyz, frame.spacing, porous),
+            lambda: _close_up(xyz, signals, frame.spacing, k),
+            lambda: pyramid(xyz, signals, keys, _doublings(frame.spacing)),
+        )
+        columns = _column_extremes(terrain.grid, terrain.z)
+        parts = Columns(shape, levels=3), Columns(signals), *voxels, columns, terrain.openings
+        return cls(
+            frame=frame,
+            rows=rows[order],
+            xyz=xyz,
+            tickets=lottery(xyz),
+            signals=signals,
+            porous=porous,
+            neighbours=neighbours,
+            distances=distances,
+            shape=shape,
+            finest_voxels=voxels[0],
+            surface_of=surface_of,
+            voxel_of=np.asarray(voxels[1].group_of),
+            terrain=terrain,
+            features=FeatureTable(terrain.z, parts),
+        )
+
+
+def _close_up(xyz: np.ndarray, signals: np.ndarray, spacing: float, k: int) -> tuple[np.ndarray, ...]:
+    """Each point's neighbours, the distances to them, the shape they make, and the surface it lies on."""
+    neighbours, distances = nearest_on_curve(xyz, 1 + max(k, _SHAPE_NEIGHBOURS))
+    closest = np.ascontiguousarray(neighbours[:, : 1 + _SHAPE_NEIGHBOURS])
+    shape, normals = describe(xyz, signals, np.ones(len(xyz), np.float32), closest)
+    surface_of = smooth_surfaces(xyz, closest, normals, shape[:, SCATTER].copy(), spacing)
+    return neighbours, distances, shape, surface_of
+
+
+def _doublings(spacing: float) -> tuple[int, ...]:
+    """Four sizes of voxel. In a dense scan the last two take longer strides, so as to span whole things."""
+    more = int(np.clip(np.ceil(np.log2(_WIDEST_VOXEL / (8 * _FINEST_VOXEL * spacing))), 0, 3))
+    return 0, 1, 1 + more // 2, 1 + (more + 1) // 2
+
+
+def _column_extremes(grid: Grid, z: np.ndarray) -> Columns:
+    """The lowest and highest point in vertical columns of three widths."""
+    low, high = grid.lowest(z), grid.lowest(-z)
+    images = low, erode(low, 1), erode(low, 3), -high, -erode(high, 1), -erode(high, 4)
+    return grid.columns(images, levels=len(images))

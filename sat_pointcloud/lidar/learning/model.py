@@ -1,0 +1,46 @@
+"""What is learnt from the seeds, in a form that serves any number of scans."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from sat_pointcloud.core.cloud import Cloud
+from sat_pointcloud.core.options import Options
+from sat_pointcloud.lidar.features.table import FeatureTable
+from sat_pointcloud.lidar.learning import model_file
+from sat_pointcloud.lidar.learning.forest import normalised
+from sat_pointcloud.lidar.seeds.label_counts import LabelCounts
+from sat_pointcloud.lidar.seeds.seeded_scene import frame_of
+
+
+class Model(model_file.ModelParts):
+    """A trained classifier. Only `classes`, `save` and `load` are public."""
+
+    @property
+    def classes(self) -> tuple[int, ...]:
+        """The class codes that the model can give."""
+        return tuple(sorted({*self.codes, *self.strata.codes}))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model to a file. The format is described in docs/model.md."""
+        model_file.save(self, Path(path))
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> Model:
+        """Read and check a model file. Nothing in the file is ever executed."""
+        return Model(**vars(model_file.load(Path(path))))
+
+    def check_serves(self, cloud: Cloud, options: Options) -> list[str]:
+        """Refuse a cloud that lacks what the model needs. Returns warnings if it is unlike its training."""
+        return (
+            self.frame.check_serves(frame_of(cloud, options)) if LabelCounts.of(cloud, options).size else []
+        )
+
+    def scores(self, table: FeatureTable) -> tuple[np.ndarray, np.ndarray]:
+        """(K,) class codes, with the strata as one, and (n, K) probabilities for them."""
+        kinds, kind_of = np.unique(self.strata.merge(np.array(self.codes)), return_inverse=True)
+        mixing = (np.eye(len(kinds))[kind_of] * np.array(self.priors)[:, None]).astype(np.float32)
+        return kinds, normalised(np.einsum("nc,ck->nk", self.forest.predict(table), mixing))

@@ -1,0 +1,53 @@
+"""One model from the seeds of many clouds, with one cloud in memory at a time."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial, reduce
+from operator import add
+from typing import Any
+
+from sat_pointcloud.core.cloud import Cloud
+from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.core.options import Options
+from sat_pointcloud.core.report import Report
+from sat_pointcloud.engine.parallel import thread_limit
+from sat_pointcloud.lidar.learning import training
+from sat_pointcloud.lidar.learning.model import Model
+from sat_pointcloud.lidar.learning.samples import Samples
+from sat_pointcloud.lidar.seeds.label_counts import LabelCounts
+from sat_pointcloud.lidar.seeds.rules import sure_seeds
+from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene, frame_of, prepare
+from sat_pointcloud.lidar.spatial.frame import Frame
+
+Source = Callable[[], Cloud]
+Mapper = Callable[[Callable[[Source], Any], Sequence[Source]], Iterable[Any]]
+
+
+def train(sources: Sequence[Source], options: Options, report: Report, run_each: Mapper = map) -> Model:
+    """`run_each` is `map`, or anything like it that keeps the order. Each source is called twice."""
+    if options.init != "forest":
+        raise SatpcError(f"--init {options.init} gives no model that other tiles can use: use --init forest.")
+    with report.stage("seeds"):
+        each, frames = zip(*run_each(partial(_survey, options), sources), strict=True)
+        counts = reduce(add, each)
+        with_rules = counts.needs_rules(options)
+        report.seeds = dict(counts.seeds)
+        ranked = sorted(zip(each, frames, sources, strict=True), key=lambda entry: -entry[0].size)
+        frame = Frame.common([frame for _, frame, _ in ranked if frame])
+    with report.stage("features"):
+        useful = [source for _, own_frame, source in ranked if own_frame]
+        samples = reduce(Samples.plus, run_each(partial(_sample, frame, with_rules, options), useful))
+    with report.stage("train"), thread_limit(options.threads):
+        return training.fit(training.review(samples, with_rules, report), frame, options)
+
+
+def _survey(options: Options, source: Source) -> tuple[LabelCounts, Frame | None]:
+    cloud = source()
+    counts = LabelCounts.of(cloud, options)
+    return counts, frame_of(cloud, options) if counts.size else None
+
+
+def _sample(frame: Frame, with_rules: bool, options: Options, source: Source) -> Samples:
+    cloud = source()
+    with thread_limit(options.threads):
+        seeded = SeededScene.of(cloud, prepare(cloud, options, frame), options)
+        return Samples.draw(seeded, sure_seeds(seeded) if with_rules else None)

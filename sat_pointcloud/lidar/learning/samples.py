@@ -1,0 +1,75 @@
+"""What training keeps of a scene: the features of a few thousand points."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from sat_pointcloud.core.cloud import NO_LABEL
+from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
+from sat_pointcloud.lidar.spatial.frame import winners
+
+_MAX_PER_CLASS = 2000
+_MAX_UNLABELLED = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    features: np.ndarray
+    codes: np.ndarray  # NO_LABEL for the points that show what the rest of the scan is like
+    by_rule: np.ndarray
+    heights: np.ndarray
+    tickets: np.ndarray
+    xyz: np.ndarray  # the cloud's own coordinates, to point users at a seed
+
+    @classmethod
+    def draw(cls, seeded: SeededScene, ruled: np.ndarray | None) -> Samples:
+        """Sample the user's seeds, the unlabelled points, and any seeds that the rules found."""
+        scene, inside = seeded.scene, seeded.inside
+        points = inside[_fair_draw(seeded.seeds[inside], scene.tickets[inside])]
+        codes, given = seeded.seeds[points], len(points)
+        if ruled is not None:
+            inside = inside[ruled[inside] >= 0]
+            more = inside[_fair_draw(ruled[inside], scene.tickets[inside])]
+            points, codes = np.r_[points, more], np.r_[codes, ruled[more]]
+        return cls(
+            features=seeded.features.rows(points),
+            codes=codes,
+            by_rule=np.arange(len(points)) >= given,
+            heights=seeded.heights[points],
+            tickets=scene.tickets[points],
+            xyz=seeded.cloud.xyz[scene.rows[points]],
+        )
+
+    @property
+    def seeds(self) -> Samples:
+        return self.take(self.codes >= 0)
+
+    @property
+    def unlabelled(self) -> Samples:
+        return self.take(self.codes < 0)
+
+    def take(self, rows: np.ndarray) -> Samples:
+        return Samples(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def plus(self, other: Samples) -> Samples:
+        """The samples of two scenes together, no more of them than one scene gives."""
+        both = Samples(
+            *(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self))
+        )
+        kept = [
+            rows[_fair_draw(both.codes[rows], both.tickets[rows])]
+            for rows in (np.flatnonzero(~both.by_rule), np.flatnonzero(both.by_rule))
+        ]
+        return both.take(np.concatenate(kept))
+
+
+def _fair_draw(codes: np.ndarray, tickets: np.ndarray) -> np.ndarray:
+    drawn = [np.empty(0, np.intp)]
+    for code in np.unique(codes):
+        members = np.flatnonzero(codes == code)
+        drawn.append(
+            members[winners(tickets[members], _MAX_UNLABELLED if code == NO_LABEL else _MAX_PER_CLASS)]
+        )
+    return np.concatenate(drawn)

@@ -1,0 +1,91 @@
+"""The first guess at each point's class, which SaT then smooths."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from sat_pointcloud.core.classes import GROUND
+from sat_pointcloud.core.cloud import NO_LABEL
+from sat_pointcloud.core.options import Options
+from sat_pointcloud.core.report import Report
+from sat_pointcloud.engine.graph import Graph
+from sat_pointcloud.engine.parallel import in_blocks
+from sat_pointcloud.lidar.features.affinity import spatial_weights
+from sat_pointcloud.lidar.learning.forest import normalised
+from sat_pointcloud.lidar.learning.model import Model
+from sat_pointcloud.lidar.learning.samples import Samples
+from sat_pointcloud.lidar.learning.strata import Strata
+from sat_pointcloud.lidar.learning.training import fit, review, strata
+from sat_pointcloud.lidar.seeds.rules import sure_seeds
+from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
+
+_MISSED = 0.1  # how much less likely a point is to be ground, if delivered ground leaves it out
+
+
+@dataclass(frozen=True, eq=False)
+class WarmStart:
+    codes: np.ndarray  # (K,) ascending
+    scores: np.ndarray  # (n, K) probabilities
+    seeds: np.ndarray  # (n,) the rank of each point that is held fixed, or -1
+    heights: np.ndarray  # (n,) metres above the ground
+    free: np.ndarray  # (n,) bool: the points whose label may change
+    strata: Strata = field(default_factory=Strata)
+
+
+def from_seeds(seeded: SeededScene, with_rules: bool, options: Options, report: Report) -> WarmStart:
+    """Learn from the scan's own seeds, and from those of the rules if asked."""
+    ruled = sure_seeds(seeded) if with_rules else None
+    samples = review(Samples.draw(seeded, ruled), with_rules, report)
+    if options.init == "forest":
+        return from_model(seeded, fit(samples, seeded.scene.frame, options))
+    return _without_forest(seeded, samples, ruled, options)
+
+
+def from_model(seeded: SeededScene, model: Model) -> WarmStart:
+    codes, scores = model.scores(seeded.features)
+    if GROUND in codes and seeded.scene.terrain.is_delivered(seeded.seeds == GROUND):
+        scores[:, np.searchsorted(codes, GROUND)] *= _MISSED
+        scores = normalised(scores)
+    held = ranks_of(model.strata.merge(seeded.seeds), codes)
+    return WarmStart(codes, scores, held, seeded.heights, seeded.seeds < 0, model.strata)
+
+
+def _without_forest(
+    seeded: SeededScene, samples: Samples, ruled: np.ndarray | None, options: Options
+) -> WarmStart:
+    """The paper's warm starts, and Poisson learning."""
+    seeds = samples.seeds
+    layers = strata(seeds, options)
+    seeds = replace(seeds, codes=layers.merge(seeds.codes))
+    codes = np.unique(seeds.codes)
+    held = ranks_of(layers.merge(seeded.seeds if ruled is None else np.maximum(seeded.seeds, ruled)), codes)
+    if options.init == "random" or len(codes) == 1:
+        guesses = np.random.default_rng(0).integers(len(codes), size=len(held))
+        scores = np.eye(len(codes), dtype=np.float32)[guesses]
+    elif options.init == "svm":
+        scores = _svm_scores(seeded, seeds, codes)
+    else:
+        from sat_pointcloud.engine.poisson import poisson_scores
+
+        scores = poisson_scores(
+            Graph.from_neighbours(*spatial_weights(seeded.scene, options)), held, len(codes)
+        )
+    return WarmStart(codes, scores, held, seeded.heights, seeded.seeds < 0, layers)
+
+
+def ranks_of(labels: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """Each label's place among the codes, or -1."""
+    return np.where(np.isin(labels, codes), np.searchsorted(codes, labels), NO_LABEL)
+
+
+def _svm_scores(seeded: SeededScene, seeds: Samples, codes: np.ndarray) -> np.ndarray:
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import StandardScaler
+    from sklearn.svm import LinearSVC
+
+    svm = make_pipeline(StandardScaler(), LinearSVC(class_weight="balanced", dual=False))
+    svm.fit(seeds.features, np.searchsorted(codes, seeds.codes))
+    blocks = in_blocks(lambda *span: svm.predict(seeded.features.rows(np.arange(*span))), len(seeded.scene))
+    return np.eye(len(codes), dtype=np.float32)[np.concatenate(blocks)]

@@ -1,0 +1,35 @@
+"""The part that each point of a cloud plays: seed, unlabelled, or left alone."""
+
+import numpy as np
+
+from sat_pointcloud.core.cloud import NO_LABEL, Cloud
+from sat_pointcloud.core.options import Options
+
+
+def finite(cloud: Cloud) -> np.ndarray:
+    x, y, z = cloud.xyz.T
+    return np.isfinite(x) & np.isfinite(y) & np.isfinite(z)
+
+
+def protected(cloud: Cloud, options: Options) -> np.ndarray:
+    """Noise, overlap, key points and withheld points. A code named as unlabelled is not protected."""
+    mask = np.isin(cloud.labels, list(set(options.protected) - set(options.unlabelled)))
+    if cloud.withheld is not None and not options.include_withheld:
+        mask |= cloud.withheld
+    return mask
+
+
+def usable(cloud: Cloud, options: Options) -> np.ndarray:
+    """The points that take part at all."""
+    return finite(cloud) & ~protected(cloud, options)
+
+
+def seed_codes(labels: np.ndarray, options: Options) -> np.ndarray:
+    """The labels, with NO_LABEL for every kind of unlabelled."""
+    return np.where((labels < 0) | np.isin(labels, options.unlabelled), NO_LABEL, labels).astype(np.int32)
+
+
+def count_codes(codes: np.ndarray) -> dict[int, int]:
+    """Points per class, without NO_LABEL."""
+    present, counts = np.unique(codes[codes >= 0], return_counts=True)
+    return dict(zip(present.tolist(), counts.tolist(), strict=True))

@@ -1,0 +1,1 @@
+"""SaT on the scan's graph, and the result."""

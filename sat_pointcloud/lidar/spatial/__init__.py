@@ -1,0 +1,1 @@
+"""Where points lie: the local frame, their order, neighbours, segments and rasters."""

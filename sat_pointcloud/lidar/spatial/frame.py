@@ -1,0 +1,147 @@
+"""The origin, orientation, scale and fields of a scan. Tiles that share a frame get the same features.
+
+The grids that features are measured on are tied to the scan's own points, and not to its axes. So they fall
+on the same points in any projection, which moves, turns and slightly stretches a scan.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from statistics import median_low
+
+import numpy as np
+
+from sat_pointcloud.core.cloud import Cloud
+from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.lidar.spatial.neighbours import nearest
+
+SIGNALS = ("intensity", "returns", "colour")
+
+_PERIOD = 3 * 1024  # spacings after which every voxel and raster grid repeats
+_DENSITY_RANGE = 3.0
+_SPACING_SAMPLE = 8000
+_STEPS_PER_OCTAVE = 4
+_STRAY = 10  # median distances from the centre
+
+
+@dataclass(frozen=True)
+class Frame:
+    origin: tuple[float, float, float]  # a corner of every grid
+    angle: float  # radians from the x axis to the grids' first
+    spacing: float  # metres between neighbouring points on a surface
+    signals: tuple[str, ...]  # those of SIGNALS that vary
+
+    @classmethod
+    def of(cls, cloud: Cloud) -> Frame:
+        origin, angle, radius = _pose(cloud.xyz)
+        spacing = _spacing(_turned(cloud.xyz - origin, angle))
+        # In coarse steps of the radius, so that it stretches with the scan but ignores rounding.
+        spacing = radius * 2 ** (round(np.log2(spacing / radius) * _STEPS_PER_OCTAVE) / _STEPS_PER_OCTAVE)
+        fields = cloud.intensity, cloud.number_of_returns, cloud.rgb
+        signals = [name for name, field in zip(SIGNALS, fields, strict=True) if _varies(field)]
+        return cls(tuple(origin.tolist()), angle, spacing, tuple(signals))
+
+    @staticmethod
+    def common(frames: Sequence[Frame]) -> Frame:
+        """The first frame, with the middle spacing and the signals that most of them have."""
+        signals = [name for name in SIGNALS if 2 * sum(name in f.signals for f in frames) > len(frames)]
+        return replace(frames[0], spacing=median_low(f.spacing for f in frames), signals=tuple(signals))
+
+    def check_serves(self, scan: Frame) -> list[str]:
+        """Raise if a model with this frame cannot classify the scan. Returns warnings."""
+        if missing := [signal for signal in self.signals if signal not in scan.signals]:
+            raise SatpcError(
+                f"The model needs {' and '.join(missing)}, which this scan lacks or holds at one value: "
+                "train a model on scans like this one."
+            )
+        ratio = (self.spacing / scan.spacing) ** 2
+        if 1 / _DENSITY_RANGE <= ratio <= _DENSITY_RANGE:
+            return []
+        return [
+            f"This scan is about {max(ratio, 1 / ratio):.0f} times {'denser' if ratio > 1 else 'sparser'} "
+            "than the model's, so expect errors: check --units, or train a model on scans like this one."
+        ]
+
+    def local(self, xyz: np.ndarray) -> np.ndarray:
+        """Coordinates from a nearby repeat of the origin, small enough for float32."""
+        period = _PERIOD * self.spacing
+        centre = np.median(xyz[:: len(xyz) // 1000 + 1], axis=0, keepdims=True)
+        repeats = np.round(_turned(centre - self.origin, self.angle, np.float64) / period)
+        corner = self.origin + _turned(repeats * period, -self.angle, np.float64)
+        return _turned(xyz - corner, self.angle)
+
+    def signal_columns(self, cloud: Cloud) -> np.ndarray:
+        """(n, columns) values of the frame's signals."""
+        columns, blank = [np.empty((len(cloud), 0))], np.zeros((len(cloud), 3), np.float32)
+        if "intensity" in self.signals:
+            columns.append(np.arcsinh(_finite(cloud.intensity, blank[:, 0])))
+        if "returns" in self.signals:
+            columns += [np.minimum(_finite(cloud.number_of_returns, blank[:, 0]), 4), has_later_return(cloud)]
+        if "colour" in self.signals:
+            rgb = np.abs(_finite(cloud.rgb, blank))
+            brightness = rgb.sum(axis=1, keepdims=True)
+            columns += [rgb / (brightness + 1e-6), np.sqrt(brightness)]
+        return np.concatenate([c if c.ndim == 2 else c[:, None] for c in columns], axis=1, dtype=np.float32)
+
+
+def has_later_return(cloud: Cloud) -> np.ndarray:
+    """Whether a point's pulse went on to hit something else, which a solid surface does not allow."""
+    if cloud.return_number is None or cloud.number_of_returns is None:
+        return np.zeros(len(cloud), bool)
+    return (cloud.return_number > 0) & (cloud.return_number < cloud.number_of_returns)
+
+
+def lottery(xyz: np.ndarray) -> np.ndarray:
+    """A ticket in [0, 1) for each point. Low tickets form thin slanted slices through the scan.
+
+    A sample drawn so does not depend on the points' order, and hardly on the rounding of coordinates.
+    """
+    phase = xyz[:, 0] * np.float32(0.7549) + xyz[:, 1] * np.float32(0.5698) + xyz[:, 2] * np.float32(0.2718)
+    return phase - np.floor(phase)
+
+
+def winners(tickets: np.ndarray, count: int) -> np.ndarray:
+    """The rows of the lowest tickets, in their own order."""
+    if len(tickets) <= count:
+        return np.arange(len(tickets))
+    return np.flatnonzero(tickets <= np.partition(tickets, count - 1)[count - 1])[:count]
+
+
+def _pose(xyz: np.ndarray) -> tuple[np.ndarray, float, float]:
+    """The centre, slant and radius of a scan's footprint, without its strays.
+
+    Each is rounded, so that the order of the sums does not show.
+    """
+    middle = np.median(xyz, axis=0)
+    places = (xyz[:, 0] - middle[0]) + 1j * (xyz[:, 1] - middle[1])
+    distances = np.abs(places)
+    places = places[distances <= _STRAY * np.median(distances)]
+    centre = np.round(places.mean(), 6)
+    squares = np.square(places - centre)
+    # The fourth moment points along the sides or diagonals of a tile. Turn by the least that aligns with it.
+    slant = np.angle(np.square(np.square(squares).mean())) / 8
+    radius = float(np.float32(np.sqrt(np.abs(squares).mean())))
+    return middle + np.array([centre.real, centre.imag, 0]), round(float(slant), 7), radius or 1.0
+
+
+def _turned(xyz: np.ndarray, angle: float, dtype: type = np.float32) -> np.ndarray:
+    """Coordinates along axes that are turned by an angle about z."""
+    (x, y, z), cosine, sine = xyz.T, np.cos(angle), np.sin(angle)
+    return np.stack([x * cosine + y * sine, y * cosine - x * sine, z], axis=1, dtype=dtype)
+
+
+def _spacing(xyz: np.ndarray) -> float:
+    reach = nearest(xyz, 11, xyz[winners(lottery(xyz), _SPACING_SAMPLE)])[1][:, -1]
+    # Ten neighbours on a surface fill a disc of radius √(10/π) spacings.
+    return float(np.median(reach[reach > 0]) / np.sqrt(10 / np.pi)) if reach.any() else 1.0
+
+
+def _varies(field: np.ndarray | None) -> bool:
+    return field is not None and bool(np.ptp(_finite(field, field), axis=0).any())
+
+
+def _finite(field: np.ndarray | None, otherwise: np.ndarray) -> np.ndarray:
+    with np.errstate(over="ignore"):
+        values = np.asarray(otherwise if field is None else field, np.float32)
+    return np.nan_to_num(values, posinf=0, neginf=0)

@@ -1,0 +1,1 @@
+"""The bare earth, and heights above it."""

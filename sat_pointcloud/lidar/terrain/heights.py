@@ -1,0 +1,88 @@
+"""Heights above the ground, as rules find it and as labels correct it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sat_pointcloud.lidar.spatial.columns import Columns
+from sat_pointcloud.lidar.spatial.raster import Grid, fill
+from sat_pointcloud.lidar.terrain import ground_filter
+
+_FINE_CELL = 0.22  # metres, at least
+_COARSE_CELL = 0.75
+_TREND_CELLS = 6
+_FEATURE_RADII = (1, 3, 8, 24)  # metres
+_LOOSE_FIT = 0.25  # metres above the last surface within which a point may be ground
+_TIGHT_FIT = 0.06
+_FIT_PER_SPACING = 0.1  # more of the relief hides between sparse points
+_SUNKEN = 1.0  # metres below the surface at which a point is an outlier
+_DELIVERED_SHARE = 0.6
+
+
+@dataclass(frozen=True, eq=False)
+class Terrain:
+    grid: Grid
+    z: np.ndarray
+    ground: np.ndarray  # (n,) bool: the points that the rules take for ground
+    heights: np.ndarray  # (n,) metres above those
+    rough_heights: np.ndarray  # (n, 2) above two earlier surfaces, which err in other places
+    openings: Columns
+
+    @classmethod
+    def of(cls, xyz: np.ndarray, spacing: float, porous: np.ndarray) -> Terrain:
+        """Filter the lowest points of coarse cells, then close in on the ground in two finer fits.
+
+        `xyz` is (n, 3) and `spacing` a length, both in metres. `porous` is (n,) bool: the pulse went on.
+        """
+        z = xyz[:, 2].copy()
+        fine = Grid(xyz[:, :2], _doubled_to(1.5 * spacing, _FINE_CELL))
+        coarse = Grid(xyz[:, :2], _doubled_to(spacing, _COARSE_CELL))
+        sound = ground_filter.without_low_outliers(coarse, z)
+        low = coarse.lowest(sound)
+        lowest = sound == coarse.at_points(low)
+        opened = ground_filter.openings(low, coarse.cell)
+        bare = ground_filter.bare_cells(low, opened, coarse.total(lowest & ~porous) > 0, coarse.cell)
+        footing = lowest & coarse.at_points(bare)
+
+        floor = height_above(coarse, z, footing, passes=3)
+        # Averaging over a cell is biased on a slope, so the fine fits work on what is left of a smooth trend.
+        level = height_above(Grid(xyz[:, :2], _TREND_CELLS * coarse.cell), z, footing, passes=2)
+        eligible, slack = (floor > -_SUNKEN) & ~porous & np.isfinite(sound), _FIT_PER_SPACING * spacing
+        loose = height_above(fine, level, eligible & (floor < _LOOSE_FIT + slack))
+        ground = eligible & (loose < _TIGHT_FIT + slack)
+        surfaces = [np.nan_to_num(opened[radius], posinf=0) for radius in _FEATURE_RADII]
+        return cls(
+            grid=fine,
+            z=z,
+            ground=ground,
+            heights=height_above(fine, level, ground),
+            rough_heights=np.column_stack([floor, loose]),
+            openings=coarse.columns(surfaces, levels=len(surfaces)),
+        )
+
+    def is_delivered(self, known_ground: np.ndarray) -> bool:
+        """Whether the labels hold most of the ground, as in a delivered tile."""
+        return bool((known_ground & self.ground).sum() > _DELIVERED_SHARE * self.ground.sum())
+
+    def heights_given(self, known_ground: np.ndarray) -> np.ndarray:
+        """Heights above the labelled ground, if that is most of it. A few seeds are not worth a new fit."""
+        if not self.is_delivered(known_ground):
+            return self.heights
+        return height_above(self.grid, self.z, known_ground, passes=3)
+
+
+def height_above(grid: Grid, z: np.ndarray, ground: np.ndarray, passes: int = 1) -> np.ndarray:
+    """Each point's height above a surface through the `ground` points.
+
+    One pass averages, which rounds off edges. Further passes fit what is left, and restore them.
+    """
+    weights, heights = ground.astype(np.float32), z
+    for _ in range(passes):
+        heights = heights - grid.interpolate(fill(*grid.spread(heights, weights)))
+    return heights
+
+
+def _doubled_to(cell: float, least: float) -> float:
+    return cell * 2 ** max(0, int(np.ceil(np.log2(least / cell))))

@@ -1,0 +1,137 @@
+"""Jobs from file to file. Each checks all that it can before the slow work starts.
+
+The pipeline is imported only after those checks, so that a mistake is refused without waiting for numba.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sat_pointcloud import io
+from sat_pointcloud.core import metrics
+from sat_pointcloud.core.cloud import Cloud
+from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.core.options import Options
+from sat_pointcloud.core.report import Report
+from sat_pointcloud.core.units import Units
+from sat_pointcloud.engine import startup
+
+if TYPE_CHECKING:
+    from pyproj import CRS
+
+    from sat_pointcloud.lidar.learning.model import Model
+    from sat_pointcloud.pipeline import Result
+
+
+def classify_file(source: Path, target: Path, options: Options, report: Report) -> None:
+    with report.stage("read"):
+        scan = _open(source, target, options, report)
+        model = load_model(options)
+        cloud = scan.read()
+        if options.seeds:  # asking for the CRS loads pyproj, which most runs can do without
+            cloud = add_seed_files(cloud, scan.crs, scan.units, options, report)
+        _check_codes(scan, target, possible_codes(cloud, model), options, report)
+    with report.stage("start"):
+        startup.load_numba()
+        from sat_pointcloud import pipeline
+    _write(scan, target, pipeline.classify(cloud, options, model=model, report=report), options)
+
+
+def refine_file(source: Path, target: Path, options: Options, report: Report) -> None:
+    with report.stage("read"):
+        scan = _open(source, target, options, report)
+        cloud = scan.read()
+        _check_codes(scan, target, possible_codes(cloud), options, report)
+    with report.stage("start"):
+        startup.load_numba()
+        from sat_pointcloud import pipeline
+    _write(scan, target, pipeline.refine(cloud, options, report=report), options)
+
+
+def evaluate_files(
+    result_path: Path, truth_path: Path, options: Options, truth_field: str | None = None
+) -> dict[str, Any]:
+    # Coordinates are compared as they are stored, since a copy may have lost its CRS.
+    scans = [
+        io.open_scan(result_path, label_field=options.label_field, units="m"),
+        io.open_scan(truth_path, label_field=truth_field or options.label_field, units="m"),
+    ]
+    cure = "give two files with the same points in the same order"
+    if scans[0].count != scans[1].count:
+        raise SatpcError(
+            f"{result_path} has {scans[0].count:,} points and {truth_path} has {scans[1].count:,}: {cure}."
+        )
+    result, truth = (scan.read() for scan in scans)
+    if moved := metrics.count_moved(result.xyz, truth.xyz):
+        raise SatpcError(f"{moved:,} points of {result_path} lie elsewhere in {truth_path}: {cure}.")
+    return metrics.score(result.labels, truth.labels, options.unlabelled)
+
+
+def check_targets(source: Path, options: Options, *targets: Path | None) -> None:
+    """Refuse outputs that cannot be written, or that would overwrite an input or one another."""
+    inputs = [source, *options.seeds, *([options.model] if options.model else [])]
+    taken = set()
+    for target in filter(None, targets):
+        io.check_target(target, *inputs)
+        if os.path.realpath(target) in taken:
+            raise SatpcError(f"{target} is named for two outputs: give each a name of its own.")
+        taken.add(os.path.realpath(target))
+
+
+def check_report_name(path: Path | None) -> None:
+    """A slip such as `--report tile.laz` must not cost a scan."""
+    if path and path.suffix.lower() in io.SUFFIXES:
+        raise SatpcError(f"The report is JSON, and {path} names a scan: end its name in .json.")
+
+
+def write_report(report: Report, target: Path) -> None:
+    with io.replacing(target) as draft:
+        draft.write_text(json.dumps(report.to_json(), indent=2) + "\n", encoding="utf-8")
+
+
+def load_model(options: Options) -> Model | None:
+    if options.model is None:
+        return None
+    from sat_pointcloud.lidar.learning.model import Model
+
+    return Model.load(options.model)
+
+
+def add_seed_files(cloud: Cloud, crs: CRS | None, units: Units, options: Options, report: Report) -> Cloud:
+    """The cloud with the labels of the seed files laid over its own."""
+    cloud, remarks = io.with_seed_files(
+        cloud, options.seeds, crs, units, options.unlabelled, options.protected
+    )
+    report.warnings += remarks
+    return cloud
+
+
+def possible_codes(cloud: Cloud, model: Model | None = None) -> list[int]:
+    """The classes that a result may hold, but for the automatic ones, which every output must fit."""
+    return [*np.unique(cloud.labels).tolist(), *(model.classes if model else ())]
+
+
+def _open(source: Path, target: Path, options: Options, report: Report) -> io.Scan:
+    scan = io.open_scan(source, label_field=options.label_field, units=options.units)
+    report.notes += scan.notes
+    report.place = scan.units.place
+    check_targets(source, options, target)
+    io.check_output(scan, target, (), confidence=options.confidence, upgrade=options.upgrade)
+    return scan
+
+
+def _check_codes(scan: io.Scan, target: Path, codes: list[int], options: Options, report: Report) -> None:
+    report.warnings += io.check_output(
+        scan, target, codes, confidence=options.confidence, upgrade=options.upgrade
+    )
+
+
+def _write(scan: io.Scan, target: Path, result: Result, options: Options) -> None:
+    confidence = result.confidence if options.confidence else None
+    with result.report.stage("write"):
+        io.write_scan(scan, target, result.labels, confidence=confidence, upgrade=options.upgrade)

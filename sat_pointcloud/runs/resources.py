@@ -1,0 +1,92 @@
+"""What a run may use: how much memory, and which workers."""
+
+import os
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.core.options import Options
+
+# Peak resident memory. `benchmarks/scale.py --only memory` shows whether these still hold.
+PROCESS_BYTES = 300_000_000  # Python, the libraries and the compiled kernels
+BYTES_PER_POINT = 800  # the worst case: many classes, on a corridor whose rasters are mostly empty
+_USUAL_K = 10
+_BYTES_PER_NEIGHBOUR = 25  # for each one beyond the usual
+
+LEAST_MEMORY = 500_000_000
+_LARGEST_TILE = 4_000_000  # points; larger tiles save little margin, and leave workers less to share
+_ASSUMED_MACHINE = 8_000_000_000  # bytes, where the system does not say
+_CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
+_SIZE = re.compile(r"(\d{1,9}(?:\.\d+)?) *([MGT])(I?)B?")
+
+
+@dataclass(frozen=True)
+class Resources:
+    """Memory is counted for each worker, so that the tiles, and the result, are the same with any number."""
+
+    memory: int  # bytes
+    workers: int | None = None
+    scheduler: str | None = None
+
+    @classmethod
+    def from_flags(
+        cls, max_memory: str | None, workers: int | None = None, scheduler: str | None = None
+    ) -> "Resources":
+        if workers and scheduler:
+            raise SatpcError("--workers starts a cluster and --scheduler joins one: give only one of them.")
+        default = max(machine_memory() // 2, LEAST_MEMORY)
+        return cls(default if max_memory is None else parse_size(max_memory), workers, scheduler)
+
+    @property
+    def uses_dask(self) -> bool:
+        return bool(self.workers or self.scheduler)
+
+    def capacity(self, options: Options) -> int:
+        """How many points fit in memory at once."""
+        return (self.memory - PROCESS_BYTES) // _bytes_per_point(options)
+
+    def tile_capacity(self, options: Options) -> int:
+        """How many points a tile may hold, with its margin."""
+        return min(self.capacity(options), _LARGEST_TILE)
+
+    def check_workers_fit(self, options: Options, clouds: Sequence[int]) -> None:
+        """Refuse more local workers than this machine can hold, as they share clouds of these sizes."""
+        if not self.workers:
+            return
+        at_once = sum(sorted(clouds)[-self.workers :])
+        needed = self.workers * PROCESS_BYTES + at_once * _bytes_per_point(options)
+        if needed > machine_memory():
+            raise SatpcError(
+                f"{self.workers} workers may need {needed / 1e9:.1f} GB, and this machine has "
+                f"{machine_memory() / 1e9:.1f} GB: lower --workers or --max-memory."
+            )
+
+
+def parse_size(text: str) -> int:
+    """Bytes, from "2GB", "1.5 GiB" or "800M"."""
+    if match := _SIZE.fullmatch(text.strip().upper()):
+        number, prefix, binary = match.groups()
+        size = int(float(number) * (1024 if binary else 1000) ** (2 + "MGT".index(prefix)))
+        if size >= LEAST_MEMORY:
+            return size
+    raise SatpcError(
+        f"--max-memory must be a size of {LEAST_MEMORY // 10**6}MB or more, such as 2GB, not {text!r}."
+    )
+
+
+def machine_memory() -> int:
+    """The bytes that are installed, or that a container is allowed. Not those free, which vary by run."""
+    sizes = []
+    with suppress(AttributeError, OSError, ValueError):
+        sizes.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for limit in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            sizes.append(int(Path(limit).read_bytes()))
+    return min(sizes, default=_ASSUMED_MACHINE)
+
+
+def _bytes_per_point(options: Options) -> int:
+    return BYTES_PER_POINT + _BYTES_PER_NEIGHBOUR * max(0, options.k - _USUAL_K)

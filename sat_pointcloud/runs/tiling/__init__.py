@@ -1,0 +1,1 @@
+"""A survey in bounded memory: survey -> spill -> cut into tiles -> train once -> label each tile -> write."""

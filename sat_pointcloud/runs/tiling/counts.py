@@ -1,0 +1,31 @@
+"""Reports of tiles add up to that of a file, and those of files to that of a survey."""
+
+from collections import Counter
+from typing import Any
+
+from sat_pointcloud.core.report import Report
+
+_TOTALS = ("points", "protected", "non_finite", "doubtful")
+_TABLES = ("seeds", "result", "changed")
+_REMARKS = ("notes", "warnings")
+
+
+def add(total: Report, part: Report) -> None:
+    """Seconds are left out, since parts run side by side. A remark is kept once."""
+    for name in _TOTALS:
+        setattr(total, name, getattr(total, name) + getattr(part, name))
+    for name in _TABLES:
+        setattr(total, name, dict(Counter(getattr(total, name)) + Counter(getattr(part, name))))
+    for name in _REMARKS:
+        setattr(total, name, list(dict.fromkeys(getattr(total, name) + getattr(part, name))))
+
+
+def to_json(report: Report) -> dict[str, Any]:
+    """What `add` reads, in plain types, but for `changed`: only refining has any, and it never resumes."""
+    plain = {name: getattr(report, name) for name in _TOTALS + _REMARKS}
+    return plain | {"seeds": list(report.seeds.items()), "result": list(report.result.items())}
+
+
+def from_json(values: dict[str, Any]) -> Report:
+    plain = {name: values[name] for name in _TOTALS + _REMARKS}
+    return Report(**plain, seeds=dict(values["seeds"]), result=dict(values["result"]))

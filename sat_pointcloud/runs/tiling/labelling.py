@@ -1,0 +1,91 @@
+"""The tasks of a worker: label a tile, and write a file from the labels of its tiles."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryFile
+
+import numpy as np
+
+from sat_pointcloud import io, pipeline
+from sat_pointcloud.core.cloud import NO_LABEL, Cloud
+from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.core.options import Options
+from sat_pointcloud.core.report import Report
+from sat_pointcloud.lidar.learning.model import Model
+from sat_pointcloud.lidar.seeds.label_counts import LabelCounts
+from sat_pointcloud.lidar.smoothing.result import Result
+from sat_pointcloud.runs.tiling.seeding import Seeding
+from sat_pointcloud.runs.tiling.tiles import Tile
+
+_LABELLED = np.dtype([("row", np.uint32), ("label", np.int32), ("confidence", np.float32)])
+_FILL_POINTS = 1 << 20
+
+
+@dataclass(frozen=True, eq=False)
+class Labeller:
+    """Classifies tiles with a model or, given none, refines them."""
+
+    model: Model | None
+    seeding: Seeding
+    options: Options
+
+    def label(self, tile: Tile, path: Path, check_model: bool) -> Report:
+        """Save the labels of the tile's own points at `path`, and count them."""
+        report = Report()
+        cloud, rows = tile.read_with_rows()
+        labelled = np.empty(len(rows), _LABELLED)
+        if len(rows):
+            if check_model:
+                self._check_model(cloud.take(slice(len(rows))), report)
+            result = self._result(self.seeding.laid_over(cloud), report)
+            labelled["row"] = rows
+            labelled["label"] = result.labels[: len(rows)]
+            labelled["confidence"] = result.confidence[: len(rows)]
+        with io.replacing(path) as draft:
+            draft.write_bytes(labelled.tobytes())
+        return report
+
+    def _result(self, cloud: Cloud, report: Report) -> Result:
+        counts = LabelCounts.of(cloud, self.options)
+        if self.model and counts.unlabelled:
+            return pipeline.apply(self.model, cloud, self.options, report)
+        if not self.model and len(counts.seeds) > 1:
+            return pipeline.refine(cloud, self.options, report=report)
+        nothing = np.empty(0, np.intp)  # a tile may be fully labelled, or all of one class
+        return Result.of(cloud, nothing, nothing, nothing, self.options, report)
+
+    def _check_model(self, cloud: Cloud, report: Report) -> None:
+        if not self.model:
+            return
+        try:
+            report.warnings += self.model.check_serves(cloud, self.options)
+        except SatpcError as error:
+            if self.options.model:
+                raise
+            report.warnings.append(str(error))  # the survey's own model is the best that there is
+
+
+def write(scan: io.Scan, parts: Sequence[Path], target: Path, options: Options) -> None:
+    """Put the labels that tiles saved in `parts` back in file order, and write the scan with them."""
+    scratch = parts[0].parent
+    labels = _on_disk(scratch, scan.count, np.int32(NO_LABEL))
+    confidence = _on_disk(scratch, scan.count, np.float32(0)) if options.confidence else None
+    for part in parts:
+        labelled = np.frombuffer(part.read_bytes(), _LABELLED)
+        labels[labelled["row"]] = labelled["label"]
+        if confidence is not None:
+            confidence[labelled["row"]] = labelled["confidence"]
+    io.write_scan(scan, target, labels, confidence=confidence, upgrade=options.upgrade)
+
+
+def _on_disk(folder: Path, count: int, value: np.generic) -> np.ndarray:
+    """An array of one value that the system may page out."""
+    with TemporaryFile(dir=folder) as file:
+        # Written, not just mapped: a full disk is then an error here, and not a crash on first touch.
+        for start in range(0, count, _FILL_POINTS):
+            file.write(np.full(min(_FILL_POINTS, count - start), value).tobytes())
+        file.flush()
+        return np.memmap(file, value.dtype, "r+", shape=count)

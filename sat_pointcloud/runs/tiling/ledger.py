@@ -1,0 +1,67 @@
+"""Which outputs of a folder are finished, and from what, so that a rerun skips them unless they are stale."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from dataclasses import replace
+from pathlib import Path
+
+from sat_pointcloud import __version__, io
+from sat_pointcloud.core.report import Report
+from sat_pointcloud.lidar.learning.model import Model
+from sat_pointcloud.runs.tiling import counts
+from sat_pointcloud.runs.tiling.survey import Sheet
+from sat_pointcloud.runs.tiling.workspace import Workspace
+
+
+class Ledger:
+    """One small record for each output, written after it."""
+
+    def __init__(self, folder: Path, space: Workspace, model: Model) -> None:
+        self._folder, self._survey = folder, space.survey
+        # A seed in a distant file matters only through the model, so the model's bytes stand for them all.
+        model.save(model_file := space.new_path(".model"))
+        self._settings = {
+            "version": __version__,
+            "options": replace(space.options, threads=None, seeds=(), model=None).to_mapping(),
+            "tile_capacity": space.resources.tile_capacity(space.options),
+            "model": _digest(model_file),
+            "seeds": [_digest(path) for path in space.options.seeds],
+        }
+
+    def recall(self, sheet: Sheet, target: Path) -> Report | None:
+        """The report of `target`, if it is still what this run would write."""
+        try:
+            record = json.loads(self._path(target).read_bytes())
+            return counts.from_json(record["report"]) if record["made"] == self._made(sheet, target) else None
+        except (OSError, ValueError, LookupError, TypeError):  # no record or no output, or a damaged record
+            return None
+
+    def record(self, sheet: Sheet, target: Path, report: Report) -> None:
+        record = {"made": self._made(sheet, target), "report": counts.to_json(report)}
+        with io.replacing(self._path(target)) as draft:
+            draft.write_text(json.dumps(record), encoding="utf-8")
+
+    def _made(self, sheet: Sheet, target: Path) -> dict[str, object]:
+        # Inputs are stamped as they were when opened: one that changed since must not pass for the new file.
+        scans = [each.scan for each in self._survey.with_neighbours([sheet])]
+        status = target.stat()
+        return {
+            **self._settings,
+            "inputs": [[scan.path.name, scan.file_size, scan.modified] for scan in scans],
+            "output": [status.st_size, status.st_mtime_ns],
+        }
+
+    def _path(self, target: Path) -> Path:
+        return self._folder / f"{target.name}.json"
+
+
+def _digest(path: Path) -> str:
+    """Of a file's bytes. A Shapefile keeps its classes and its CRS in files beside it."""
+    beside = [".dbf", ".DBF", ".prj", ".PRJ"] if path.suffix.lower() == ".shp" else []
+    digest = hashlib.sha256()
+    for part in filter(Path.exists, [path, *map(path.with_suffix, beside)]):
+        with part.open("rb") as file:
+            digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()

@@ -1,0 +1,98 @@
+"""One model for a whole survey, from as little of it as holds enough seeds."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial, reduce
+from operator import add
+from typing import TypeVar
+
+import numpy as np
+
+from sat_pointcloud import io
+from sat_pointcloud.core.cloud import Cloud
+from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.lidar.learning import pooling
+from sat_pointcloud.lidar.learning.model import Model
+from sat_pointcloud.lidar.seeds.label_counts import LabelCounts
+from sat_pointcloud.runs.tiling.seeding import Seeding, Source
+from sat_pointcloud.runs.tiling.survey import Sheet
+from sat_pointcloud.runs.tiling.workspace import Workspace
+
+Piece = TypeVar("Piece")
+
+_SPREAD = 8  # pieces that stand for a class which is labelled all over
+_PLENTY = 10_000  # seeds of one class: several times what training keeps
+
+
+def train(space: Workspace, seeding: Seeding) -> Model:
+    """Choose files by what the survey found, then pieces of them by the seeds that really fell there."""
+    survey, options = space.survey, space.options
+    with_rules = (survey.counts + LabelCounts(seeding.codes, 0)).needs_rules(options)
+    chosen = set(choose(survey.sheets, [sheet.counts for sheet in survey.sheets], with_rules))
+    pieces = _pieces(space, [sheet for sheet in survey.sheets if sheet in chosen or seeding.touches(sheet)])
+    label_counts = _count_seeds(space, seeding, pieces)
+    pieces = choose(pieces, label_counts, reduce(add, label_counts).needs_rules(options))
+    sources = [seeding.source(piece) for piece in pieces]
+    return pooling.train(sources, options, space.report, space.runner.map)
+
+
+def check_seeds(space: Workspace, seeding: Seeding) -> None:
+    """Account for the seed files as `train` would, in a run that brings its own model."""
+    _count_seeds(space, seeding, _pieces(space, list(filter(seeding.touches, space.survey.sheets))))
+
+
+def choose(pieces: Sequence[Piece], label_counts: Sequence[LabelCounts], with_rules: bool) -> list[Piece]:
+    """Every piece with a scarce class, and an even spread of those with a plentiful one.
+
+    Rules find their seeds anywhere, so they get an even spread of all the pieces.
+    """
+    chosen = _spread(np.array([counts.size for counts in label_counts])) if with_rules else set()
+    for code in {code for counts in label_counts for code in counts.seeds}:
+        chosen |= _spread(np.array([counts.seeds[code] for counts in label_counts]))
+    return [pieces[number] for number in sorted(chosen)]
+
+
+def _spread(counts: np.ndarray) -> set[int]:
+    """The pieces at equal steps through the running count, so that a sliver is seldom one of them."""
+    running, picks = np.cumsum(counts), _SPREAD
+    while picks < np.count_nonzero(counts):
+        picked = np.unique(np.searchsorted(running, (np.arange(picks) + 0.5) / picks * running[-1]))
+        if counts[picked].sum() >= _PLENTY:
+            return set(picked.tolist())
+        picks *= 2
+    return set(np.flatnonzero(counts).tolist())
+
+
+def _pieces(space: Workspace, sheets: Sequence[Sheet]) -> list[Source]:
+    """Clouds that cover these sheets.
+
+    A site that fits in memory is one cloud, and so gets the very model that it would get as one file.
+    """
+    wanted, capacity = set(sheets), space.resources.capacity(space.options)
+    pieces: list[Source] = []
+    sizes: list[int] = []
+    to_cut: list[Sheet] = []
+    for site in space.survey.sites:
+        if (size := sum(sheet.scan.count for sheet in site)) > capacity:
+            to_cut += [sheet for sheet in site if sheet in wanted]
+        elif wanted.intersection(site):
+            pieces.append(partial(_merged, [sheet.scan for sheet in site]))
+            sizes.append(size)
+    space.resources.check_workers_fit(space.options, sizes)  # a whole site may be larger than any tile
+    for tiles in space.tiles(to_cut):
+        if isinstance(tiles, SatpcError):
+            raise tiles
+        pieces += [tile.read for tile in tiles]
+    return pieces
+
+
+def _merged(scans: Sequence[io.Scan]) -> Cloud:
+    return Cloud.concatenate([scan.read() for scan in scans])
+
+
+def _count_seeds(space: Workspace, seeding: Seeding, pieces: Sequence[Source]) -> list[LabelCounts]:
+    with space.report.stage("seeds"):
+        counted = space.runner.map(seeding.count, pieces)
+        space.report.warnings += seeding.warnings(space.survey, [matches for _, matches in counted])
+    return [counts for counts, _ in counted]

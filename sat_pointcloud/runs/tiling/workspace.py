@@ -1,0 +1,78 @@
+"""What the stages of a tiled run share: the survey, the workers, and a scratch folder for spilled points."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import count
+from operator import call
+from pathlib import Path
+from tempfile import mkdtemp
+
+from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.core.options import Options
+from sat_pointcloud.core.report import Report
+from sat_pointcloud.io.safety import check_room
+from sat_pointcloud.runs.resources import Resources
+from sat_pointcloud.runs.tiling.cluster import Runner
+from sat_pointcloud.runs.tiling.spill import RECORD_BYTES, Spill
+from sat_pointcloud.runs.tiling.survey import Sheet, Survey
+from sat_pointcloud.runs.tiling.tiles import Tile, cut
+
+
+@dataclass
+class Workspace:
+    survey: Survey
+    options: Options
+    resources: Resources
+    runner: Runner
+    scratch: Path
+    report: Report
+    _spills: dict[Sheet, Spill] = field(default_factory=dict)
+    _numbers: Iterator[int] = field(default_factory=count)
+
+    def new_path(self, suffix: str) -> Path:
+        return self.scratch / f"{next(self._numbers)}{suffix}"
+
+    def tiles(self, sheets: Sequence[Sheet]) -> list[list[Tile] | SatpcError]:
+        """The tiles of each sheet. They can be read until `keep_only` lets go of their files."""
+        with self.report.stage("spill"):
+            self._spill(self.survey.with_neighbours(sheets))
+            capacity = self.resources.tile_capacity(self.options)
+            cuts = [partial(cut, *self._spills_around(sheet), sheet.bounds, capacity) for sheet in sheets]
+            return self.runner.attempt(call, cuts)
+
+    def keep_only(self, sheets: Collection[Sheet]) -> None:
+        """Free the disk of all spills but those of these sheets."""
+        for sheet in [sheet for sheet in self._spills if sheet not in sheets]:
+            self._spills.pop(sheet).remove()
+
+    def _spill(self, sheets: Sequence[Sheet]) -> None:
+        missing = [sheet for sheet in sheets if sheet not in self._spills]
+        check_room(self.scratch, RECORD_BYTES * sum(sheet.scan.count for sheet in missing))
+        writes = [partial(Spill.write, sheet.scan, self.new_path(".points")) for sheet in missing]
+        self._spills.update(zip(missing, self.runner.map(call, writes), strict=True))
+
+    def _spills_around(self, sheet: Sheet) -> tuple[Spill, list[Spill]]:
+        return self._spills[sheet], [self._spills[other] for other in self.survey.neighbours[sheet]]
+
+
+@contextmanager
+def scratch_folder(home: Path) -> Iterator[Path]:
+    """An empty folder inside `home`, which is cleared of whatever a killed run left there.
+
+    The folder's own name is new, so that workers still busy for that run cannot write into this one.
+    """
+    shutil.rmtree(home, ignore_errors=True)
+    home.mkdir(exist_ok=True)
+    folder = Path(mkdtemp(dir=home)).absolute()
+    try:
+        shutil.copymode(home, folder)  # workers may run as another user of the same group
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+        with suppress(OSError):
+            home.rmdir()

@@ -1,0 +1,82 @@
+"""Our compiled code against the libraries that it stands in for."""
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import ndimage, sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+from sklearn.datasets import load_digits
+from sklearn.ensemble import ExtraTreesClassifier
+
+from sat_pointcloud.lidar.features import shape
+from sat_pointcloud.lidar.features.table import FeatureTable
+from sat_pointcloud.lidar.learning.forest import Forest
+from sat_pointcloud.lidar.spatial import raster
+from sat_pointcloud.lidar.spatial.knn_search import nearest_on_curve
+from sat_pointcloud.lidar.spatial.morton import curve_keys, curve_order
+from sat_pointcloud.lidar.spatial.neighbours import nearest
+from sat_pointcloud.lidar.spatial.segmentation import connected
+
+generators = st.integers(0, 2**32).map(np.random.default_rng)
+
+
+@given(generators, st.integers(0, 30))
+def test_windows_match_scipy(rng, radius):
+    image, side = rng.random(rng.integers(1, 40, 2), np.float32), 2 * radius + 1
+    np.testing.assert_array_equal(
+        raster.erode(image, radius), ndimage.minimum_filter(image, side, mode="nearest")
+    )
+    sums = ndimage.uniform_filter(image.astype(float), side, mode="constant") * side**2
+    np.testing.assert_allclose(raster.blur(image, radius), sums, rtol=1e-5)
+
+
+@given(generators, st.integers(1, 600), st.integers(1, 14), st.booleans(), st.booleans())
+def test_neighbours_match_scipy(rng, count, k, with_ties, in_order):
+    xyz = rng.standard_cauchy((count, 3))
+    xyz = (xyz.round() if with_ties else xyz).astype(np.float32)
+    xyz = xyz[curve_order(xyz, curve_keys(xyz, 0.5))] if in_order else xyz
+    rows, distances = nearest_on_curve(xyz, k)
+    expected = KDTree(xyz).query(xyz, range(1, min(k, count) + 1))[0]
+    np.testing.assert_allclose(distances, expected, rtol=1e-5)
+    np.testing.assert_allclose(np.linalg.norm(xyz[rows] - xyz[:, None], axis=2), expected, rtol=1e-5)
+    assert (np.diff(np.sort(rows.astype(int))) > 0).all()
+
+
+@given(generators)
+def test_shapes_match_numpy(rng):
+    xyz = (rng.normal(size=(60, 3)) * rng.uniform(0.1, 3, 3)).astype(np.float32)
+    neighbours, _ = nearest(xyz, 11)
+    found, normals = shape.describe(xyz, np.empty((60, 0), np.float32), np.ones(60, np.float32), neighbours)
+    values, vectors = np.linalg.eigh([np.cov(points.T, bias=True) for points in xyz[neighbours]])
+    np.testing.assert_allclose(found[:, shape.SCATTER], np.sqrt(values[:, 0] / values[:, 2]), atol=1e-4)
+    np.testing.assert_allclose(found[:, shape.LINEARITY], 1 - np.sqrt(values[:, 1] / values[:, 2]), atol=1e-4)
+    np.testing.assert_allclose(np.abs((normals * vectors[:, :, 0]).sum(axis=1)), 1, atol=1e-4)
+
+
+@given(generators)
+def test_groups_match_scipy(rng):
+    neighbours, chosen = rng.integers(200, size=(200, 2)).astype(np.uint32), rng.random(200) < 0.6
+    tails, heads = np.repeat(np.arange(200), 2), neighbours.ravel()
+    kept = chosen[tails] & chosen[heads]
+    links = sparse.csr_matrix((np.ones(kept.sum()), (tails[kept], heads[kept])), (200, 200))
+    ours, theirs = connected(neighbours, chosen), connected_components(links, directed=False)[1]
+    np.testing.assert_array_equal(ours[:, None] == ours, theirs[:, None] == theirs)
+
+
+@given(generators)
+def test_the_curve_ignores_the_order_of_its_input(rng):
+    xyz = rng.integers(-8, 8, (300, 3)).astype(np.float32)
+    one, other = (
+        points[curve_order(points, curve_keys(points, 4.0))] for points in (xyz, rng.permutation(xyz))
+    )
+    np.testing.assert_array_equal(one, other)
+
+
+def test_the_forest_is_as_accurate_as_scikit_learns():
+    rows, digits = load_digits(return_X_y=True)
+    rows = rows.astype(np.float32)
+    votes = Forest.fit(rows[::2], digits[::2], 10, 128).predict(FeatureTable.of(rows[1::2].copy()))
+    theirs = ExtraTreesClassifier(128, random_state=0).fit(rows[::2], digits[::2])
+    np.testing.assert_allclose(votes.sum(axis=1), 1, atol=1e-5)
+    assert np.mean(votes.argmax(axis=1) == digits[1::2]) > theirs.score(rows[1::2], digits[1::2]) - 0.015
