@@ -88,8 +88,9 @@ def test_every_public_name_and_json_key_is_documented():
     assert [key for key in keys if f"`{key}`" not in text_of("docs/cli.md")] == []
 
 
-def test_ci_ends_with_the_readmes_test_command():
-    assert f"\n{text_of('.ci/run').splitlines()[-1]}\n```" in text_of("README.md")
+def test_ci_runs_the_readmes_test_command():
+    [command] = re.findall(r"^python3 .* pytest$", text_of("README.md"), re.MULTILINE)
+    assert f"\n{command} || exit\n" in text_of(".ci/run")
 
 
 @pytest.mark.parametrize(

@@ -154,6 +154,7 @@ def test_the_result_outlives_a_failed_preview(truth, monkeypatch):
     # An Open3D that is found but cannot load, as when a system library is missing.
     Path("broken").mkdir()
     Path("broken/open3d.py").write_text("raise ImportError('libGL.so.1: cannot open shared object file')")
+    Path("broken/PIL.py").touch()
     monkeypatch.syspath_prepend(Path("broken").absolute())
     monkeypatch.setenv("PYTHONPATH", str(Path("broken").absolute()))
     done = satpc("classify", "in.las", "out.las", "--preview", "out.png")
