@@ -89,7 +89,7 @@ class Options:
     ] = None
     units: Annotated[
         str | None,
-        Spec(parsing.units, "UNITS", "Override the CRS: m, ft, us-ft, degrees, or horizontal,vertical."),
+        Spec(parsing.units, "UNITS", "Override the CRS: m, cm, mm, ft, us-ft, degrees, or a pair: m,ft."),
     ] = None
     seeds: Annotated[
         tuple[Path, ...],

@@ -88,7 +88,9 @@ def units(value: Any) -> str:
     try:
         parse_units(text)
     except SatpcError:
-        raise Expected("m, ft, us-ft, degrees, or a horizontal,vertical pair such as us-ft,m") from None
+        raise Expected(
+            "m, cm, mm, ft, us-ft, degrees, or a horizontal,vertical pair such as us-ft,m"
+        ) from None
     return text
 
 

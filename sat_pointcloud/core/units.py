@@ -17,8 +17,15 @@ FOOT = 0.3048
 US_FOOT = 1200 / 3937
 SAMPLE_POINTS = 10_000  # from the start of a scan: enough to tell where it lies
 
-_OPTION_VALUES = {"m": METRE, "ft": FOOT, "us-ft": US_FOOT}
-_LENGTH_NAMES = {METRE: "metres", FOOT: "feet", US_FOOT: "US survey feet"}
+_OPTION_VALUES = {"m": METRE, "cm": 0.01, "mm": 0.001, "ft": FOOT, "us-ft": US_FOOT}
+_LENGTH_NAMES = {
+    METRE: "metres",
+    0.01: "centimetres",
+    0.001: "millimetres",
+    FOOT: "feet",
+    US_FOOT: "US survey feet",
+}
+NO_STRETCH = (1.0, 1.0)
 
 
 @dataclass(frozen=True)
@@ -29,6 +36,9 @@ class Units:
     vertical: float = METRE  # metres per unit
     angular: bool = False
     utm_zone: int = 0  # where angles are projected; negative south of the equator
+    stretch: tuple[float, float] = (
+        NO_STRETCH  # of the projection along x and y: map length over ground length
+    )
 
     def __str__(self) -> str:
         across = "degrees" if self.angular else length_name(self.horizontal)
@@ -39,7 +49,7 @@ class Units:
         """Convert (n, 3) coordinates. If they are in metres already, the same array comes back."""
         if self == Units():
             return xyz
-        metres = xyz * (self.horizontal, self.horizontal, self.vertical)
+        metres = xyz * self._steps()
         if self.angular:
             metres[:, 0], metres[:, 1] = self._projection()(metres[:, 0], metres[:, 1])
         return metres
@@ -50,9 +60,11 @@ class Units:
         if self.angular:
             x, y = self._projection()(x, y, inverse=True)
         digits = 7 if self.angular else 2
-        return (
-            f"({x / self.horizontal:.{digits}f}, {y / self.horizontal:.{digits}f}, {z / self.vertical:.2f})"
-        )
+        step_x, step_y, step_z = self._steps()
+        return f"({x / step_x:.{digits}f}, {y / step_y:.{digits}f}, {z / step_z:.2f})"
+
+    def _steps(self) -> tuple[float, float, float]:
+        return self.horizontal / self.stretch[0], self.horizontal / self.stretch[1], self.vertical
 
     def _projection(self) -> Proj:
         from pyproj import Proj
@@ -71,7 +83,7 @@ def known_length(metres: float) -> float:
 
 
 def parse_units(text: str) -> Units:
-    """Read the `units` option: "m", "ft", "us-ft", "degrees", or a "horizontal,vertical" pair."""
+    """Read the `units` option: a length such as "m", "degrees", or a "horizontal,vertical" pair."""
     match [part.strip() for part in text.lower().split(",")]:
         case ["degrees"]:
             return Units(angular=True)
@@ -82,7 +94,8 @@ def parse_units(text: str) -> Units:
         case [across, up] if across in _OPTION_VALUES and up in _OPTION_VALUES:
             return Units(_OPTION_VALUES[across], _OPTION_VALUES[up])
     raise SatpcError(
-        f"Unknown units {text!r}: use m, ft, us-ft or degrees, or a horizontal,vertical pair such as m,us-ft."
+        f"Unknown units {text!r}: use m, cm, mm, ft, us-ft or degrees, "
+        "or a horizontal,vertical pair such as m,us-ft."
     )
 
 
@@ -122,4 +135,9 @@ def unit_notes(units: Units, *, assumed: bool) -> list[str]:
     """What the user should know about the units in use. Declared metres need no remark."""
     if assumed:
         return ["No CRS gives the units, so metres are assumed; --units says otherwise."]
-    return [] if units == Units() else [f"Coordinates are in {units}."]
+    notes = [] if replace(units, stretch=NO_STRETCH) == Units() else [f"Coordinates are in {units}."]
+    if units.stretch != NO_STRETCH:
+        x, y = units.stretch
+        scale = f"{x:.2f}" if math.isclose(x, y, rel_tol=0.01) else f"{x:.2f} along x and {y:.2f} along y"
+        notes.append(f"The projection's scale is {scale} here, so distances are corrected for it.")
+    return notes

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from sat_pointcloud.core.errors import SatpcError
@@ -21,6 +21,7 @@ from sat_pointcloud.core.units import (
     unit_notes,
     with_projection,
 )
+from sat_pointcloud.io.stretch import stretch_at
 
 if TYPE_CHECKING:
     import numpy as np
@@ -70,6 +71,8 @@ def units_from_wkt(
         chosen = with_projection(chosen, xyz)
     elif known is None:
         check_not_degrees(xyz[:SAMPLE_POINTS])
+    elif not units:
+        chosen = replace(chosen, stretch=stretch_at(crs, xyz[:SAMPLE_POINTS]))
     return crs, chosen, unit_notes(chosen, assumed=known is None)
 
 

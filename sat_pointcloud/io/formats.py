@@ -29,7 +29,7 @@ def open_scan(
     """Read and check the header of a LAS, LAZ or PLY file. The points stay on disk.
 
     `label_field` names the dimension that holds the classes, and `units` overrules the file's CRS.
-    A scan in degrees is projected in the same way as `like`, so that the tiles of a survey fit together.
+    A scan is projected, or corrected for scale, as `like` is, so that the tiles of a survey fit together.
     """
     path = Path(path)
     with reading(path) as file:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
@@ -14,6 +15,7 @@ import numpy as np
 from sat_pointcloud.core.cloud import NO_LABEL, Cloud
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.units import (
+    NO_STRETCH,
     SAMPLE_POINTS,
     Units,
     check_not_degrees,
@@ -23,6 +25,7 @@ from sat_pointcloud.core.units import (
 )
 from sat_pointcloud.io.fields import Field, find_field
 from sat_pointcloud.io.safety import damaged, reading
+from sat_pointcloud.io.stretch import same_plane, stretch_at
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -69,7 +72,18 @@ class Scan(ABC):
             self.units = with_projection(self.units, self._sample(), like.units if like else None)
         elif known is None and self._can_hold_degrees():
             check_not_degrees(self._sample())
+        if not (option or self.units.angular):
+            self.units = replace(self.units, stretch=self._stretch(like))
         self.notes += unit_notes(self.units, assumed=known is None)
+
+    def _stretch(self, like: Scan | None) -> tuple[float, float]:
+        """The tiles of a survey share one, or they would no longer meet."""
+        if like and (self.crs is None or like.crs is None or same_plane(self.crs, like.crs)):
+            return like.units.stretch
+        return stretch_at(self.crs, self._sample()) if self._may_be_stretched() else NO_STRETCH
+
+    def _may_be_stretched(self) -> bool:
+        return self.crs is not None
 
     def _sample(self) -> np.ndarray:
         return self.coordinates(next(self.records(SAMPLE_POINTS)))

@@ -7,7 +7,7 @@ import numpy as np
 from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.metrics import count_moved
-from sat_pointcloud.io import open_scan
+from sat_pointcloud.io import Scan, open_scan
 from sat_pointcloud.io.fields import CONFIDENCE
 from sat_pointcloud.viewer.colouring import Layers
 from sat_pointcloud.viewer.style import Mode, Style
@@ -21,7 +21,7 @@ CURES = {
 def load_layers(path: Path, style: Style) -> Layers:
     scan = open_scan(path, label_field=style.label_field, units=style.units)
     cloud = scan.read()
-    other_labels = _labels_of_twin(style.compare, cloud, style) if style.compare else None
+    other_labels = _labels_of_twin(style.compare, scan, cloud, style) if style.compare else None
     layers = Layers(cloud, scan.read_field(CONFIDENCE), other_labels)
     if style.mode not in layers.modes():
         cure = CURES.get(style.mode, f"Choose from: {', '.join(layers.modes())}.")
@@ -29,8 +29,8 @@ def load_layers(path: Path, style: Style) -> Layers:
     return layers
 
 
-def _labels_of_twin(path: Path, cloud: Cloud, style: Style) -> np.ndarray:
-    twin = open_scan(path, label_field=style.label_field, units=style.units).read()
+def _labels_of_twin(path: Path, scan: Scan, cloud: Cloud, style: Style) -> np.ndarray:
+    twin = open_scan(path, label_field=style.label_field, units=style.units, like=scan).read()
     if len(twin) != len(cloud) or count_moved(twin.xyz, cloud.xyz):
         raise SatpcError(f"{path} holds other points. --compare needs the same points in the same order.")
     return twin.labels

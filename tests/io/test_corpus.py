@@ -20,6 +20,8 @@ def corpus(shared_data):
     with (folder / "manifest.tsv").open(encoding="utf-8") as manifest:
         rows = list(csv.DictReader(manifest, delimiter="\t"))
 
+    rows = [row for row in rows if row["file"] != "old-laszip.laz"]  # it has a test of its own
+
     def files(expected, *suffixes):
         paths = {folder / row["file"]: int(row["points"]) for row in rows if row["expected"] == expected}
         chosen = {path: count for path, count in paths.items() if path.suffix in suffixes}
@@ -80,7 +82,6 @@ def test_bad_files_are_refused_with_their_cause(corpus):
     causes = {
         "zero-points": "no points",
         "count-too-high": "claims 1,065 .* holds 1,064",
-        "old-laszip": "early LASzip",
     }
     for path in corpus("refuse", ".las", ".laz", ".ply"):
         with refused(causes[path.stem]):
@@ -101,6 +102,16 @@ def test_the_command_classifies_each_file_or_says_why_not(corpus):
             result = laspy.read(name)
             expected = with_classes(take_apart(path).records, result.point_format.id, result.classification)
             assert np.array_equal(take_apart(name).records, expected), path.name
+
+
+def test_files_from_early_laszip_become_current_laz(shared_data):
+    for path in (shared_data / "formats" / "old-laszip.laz", shared_data / "delivered" / "early-laszip.laz"):
+        scan = open_scan(path)
+        write_scan(scan, "out.laz", scan.read().labels)
+        written = laspy.read("out.laz")
+        assert len(written) == scan.count
+        np.testing.assert_allclose(written.xyz.min(axis=0), written.header.mins, atol=0.01)
+        np.testing.assert_allclose(written.xyz.max(axis=0), written.header.maxs, atol=0.01)
 
 
 def test_copc_is_said_to_become_plain_laz(shared_data):

@@ -1,4 +1,5 @@
 import struct
+from pathlib import Path
 
 import laspy
 import numpy as np
@@ -279,3 +280,22 @@ def test_upgrading_keeps_geotiff_keys_that_have_no_wkt():
     assert "GeoTIFF keys" in check_output(scan, "out.las", [64], upgrade=True)[-1]
     write_scan(scan, "out.las", LABELS, upgrade=True)
     assert take_apart("out.las").vlrs == [keys]
+
+
+def test_early_laszip_is_read_in_blocks_and_written_as_current_laz():
+    records = random_records(3, 500)
+    current = make_las("current.laz", records, 2, 3).read_bytes()
+    # Its one stream is a chunk with no pointer before it and no table after, and its chunk size is 0.
+    start = int.from_bytes(current[96:100], "little")
+    table = int.from_bytes(current[start : start + 8], "little")
+    early = Path("early.laz")
+    early.write_bytes(current[:start] + current[start + 8 : table])
+    patch(early, current.index(b"laszip encoded") + 52, "<H10xI", 1, 0)
+    scan = open_scan(early, units="m")
+    np.testing.assert_array_equal(np.vstack(list(scan.records(64))), records)
+    write_scan(scan, "out.laz", scan.read().labels)
+    assert Path("out.laz").read_bytes() == current
+
+    early.write_bytes(early.read_bytes()[:-1000])
+    with refused("cannot be decoded"):
+        open_scan(early, units="m").read()

@@ -22,6 +22,8 @@ def wkt(name, version="WKT1_GDAL"):
     [
         ([], None, 1, 1),
         ([], "ft", FT, FT),
+        ([], "mm", 0.001, 0.001),
+        ([], "cm,m", 0.01, 1),
         ([], " M , us-ft ", 1, US_FT),
         ([wkt_vlr(wkt("EPSG:2263"))], None, US_FT, US_FT),
         ([wkt_vlr(wkt("EPSG:2263"))], "m", 1, 1),
@@ -87,17 +89,20 @@ def test_coordinates_that_cannot_be_used_are_refused():
 
 @pytest.mark.parametrize("text", ["", "yards", "m,degrees", "m,m,m"])
 def test_unknown_units_list_the_known(text):
-    with refused("use m, ft, us-ft or degrees"):
+    with refused("use m, cm, mm, ft, us-ft or degrees"):
         parse_units(text)
 
 
 def test_heavy_libraries_load_only_when_needed():
     make_survey("in.laz", POINTS)
+    make_survey("utm.las", POINTS, vlrs=[geo_keys_vlr({3072: 26918, 3076: 9001})])
     script = """
 import sys
 from sat_pointcloud import io
-io.parse_units("ft")
+from sat_pointcloud.core.units import parse_units
+parse_units("ft")
 assert "numpy" not in sys.modules
+io.open_scan("utm.las").read()
 scan = io.open_scan("in.laz")
 io.write_scan(scan, "out.las", io.with_seed_files(scan.read(), [], scan.crs, scan.units)[0].labels)
 assert not {"laspy", "pyproj", "scipy", "shapely"} & sys.modules.keys()

@@ -1,7 +1,7 @@
 """Compressed points.
 
-lazrs only ever sees bytes in memory. Given a file, it turns a full disk or Ctrl-C into an error of its own,
-and it trusts the sizes that a damaged file claims.
+lazrs is handed chunks in memory. Given a file, it turns a full disk or Ctrl-C into an error of its own,
+and it trusts the sizes that a damaged file claims. Only early LASzip, which has no chunks, is streamed.
 """
 
 from __future__ import annotations
@@ -26,7 +26,9 @@ MAX_CHUNK_POINTS = 50_000_000
 _LARGEST_CHUNK_TO_WRITE = 1_000_000  # points; COPC's chunks of varying size count as larger
 _OFFSET = struct.Struct("<q")
 _TABLE_HEAD = struct.Struct("<4xI")  # how many chunks there are
-_CHUNKED_COMPRESSORS = (b"\2\0", b"\3\0")
+_UNCHUNKED, _CHUNKED, _LAYERED = b"\1\0", b"\2\0", b"\3\0"  # how the LASzip record opens
+_CHUNK_SIZE = slice(12, 16)  # in that record
+_MOST_POINTS_A_BYTE = 100  # real scans take several bytes a point
 _INDEX_POINTER = slice(24, 32)  # in the LASzip record: where LAStools appended a spatial index, or -1
 _ITEMS_START = 34
 _LAYERS = {6: 9, 7: 10, 8: 11, 9: 10, 10: 12}  # in a chunk, by point format; each extra byte adds one
@@ -41,12 +43,19 @@ class ChunkTable:
     start: int  # in the file, where the compressed points end
 
     @property
+    def is_unchunked(self) -> bool:
+        """LASzip before 2.0 wrote all the points as one stream, with no table."""
+        return self.settings.startswith(_UNCHUNKED)
+
+    @property
     def index_start(self) -> int:
         return _OFFSET.unpack(self.settings[_INDEX_POINTER])[0]
 
 
 def read_chunk_table(path: Path, file: BinaryIO, file_size: int, layout: Layout) -> ChunkTable:
     settings = _checked_settings(path, layout)
+    if settings.startswith(_UNCHUNKED):
+        return _one_stream(path, settings, file_size, layout)
     first_chunk = layout.points_start + _OFFSET.size
     file.seek(layout.points_start)
     start = int.from_bytes(file.read(_OFFSET.size), "little", signed=True)
@@ -75,15 +84,23 @@ def read_chunk_table(path: Path, file: BinaryIO, file_size: int, layout: Layout)
     return ChunkTable(settings, chunks, start)
 
 
+def _one_stream(path: Path, settings: bytes, file_size: int, layout: Layout) -> ChunkTable:
+    end = layout.evlrs[0].span.start if layout.evlrs else file_size
+    size = end - layout.points_start
+    if layout.count > size * _MOST_POINTS_A_BYTE:
+        raise damaged(path, f"it is too small for the {layout.count:,} points that its header claims")
+    # The chunk size means nothing here, but lazrs panics if it is 0.
+    whole = struct.pack("<I", layout.count)
+    settings = settings[: _CHUNK_SIZE.start] + whole + settings[_CHUNK_SIZE.stop :]
+    return ChunkTable(settings, [(layout.count, size)], end)
+
+
 def _checked_settings(path: Path, layout: Layout) -> bytes:
     settings = next(iter(layout.find(LASZIP)), b"")
     if len(settings) < _ITEMS_START:
         raise damaged(path, "its points are compressed, but its LASzip record is missing")
-    if settings[:2] not in _CHUNKED_COMPRESSORS:
-        raise SatpcError(
-            f"{path} was compressed by an early LASzip, with no chunk table: convert it with laszip."
-        )
-    if _items(settings) != _items(_new_settings(layout)):
+    compressors = (_CHUNKED, _LAYERED) if layout.point_format in _LAYERS else (_UNCHUNKED, _CHUNKED, _LAYERED)
+    if settings[:2] not in compressors or _items(settings) != _items(_new_settings(layout)):
         raise damaged(path, "its LASzip record does not describe its point format")
     return settings
 
@@ -92,6 +109,9 @@ def decompress(
     path: Path, file: BinaryIO, layout: Layout, table: ChunkTable, points: int
 ) -> Iterator[np.ndarray]:
     """Records in blocks of whole chunks, each as near to `points` long as chunks allow."""
+    if table.is_unchunked:
+        yield from _decompress_stream(path, file, layout, table.settings, points)
+        return
     file.seek(layout.points_start + _OFFSET.size)
     for group in _groups(table.chunks, points):
         stored = [(count, file.read(size)) for count, size in group]
@@ -103,6 +123,19 @@ def decompress(
         with _decoding(path):
             data = b"".join(data for count, data in stored if count)
             lazrs.decompress_points_with_chunk_table(data, table.settings, records.reshape(-1), chunks)
+        yield records
+
+
+def _decompress_stream(
+    path: Path, file: BinaryIO, layout: Layout, settings: bytes, points: int
+) -> Iterator[np.ndarray]:
+    file.seek(layout.points_start)
+    with _decoding(path):
+        stream = lazrs.LasZipDecompressor(file, settings)
+    for start in range(0, layout.count, points):
+        records = np.empty((min(points, layout.count - start), layout.record_size), np.uint8)
+        with _decoding(path):
+            stream.decompress_many(records.reshape(-1))
         yield records
 
 
@@ -133,9 +166,9 @@ def _groups(chunks: list[Chunk], points: int) -> Iterator[list[Chunk]]:
 def settings_for(layout: Layout, old: bytes | None) -> bytes:
     """The LASzip record to write: the input's own, if it still applies."""
     fresh = _new_settings(layout)
-    if old and _items(old) == _items(fresh) and lazrs.LazVlr(old).chunk_size() <= _LARGEST_CHUNK_TO_WRITE:
-        return old
-    return fresh
+    if not old or old.startswith(_UNCHUNKED) or _items(old) != _items(fresh):
+        return fresh
+    return old if lazrs.LazVlr(old).chunk_size() <= _LARGEST_CHUNK_TO_WRITE else fresh
 
 
 def with_index_moved(settings: bytes, moved: Callable[[int], int]) -> bytes:

@@ -17,6 +17,7 @@ from sat_pointcloud.io.las.layout import EXTRA_BYTES, GEO_KEYS, LIBLAS_WKT, USES
 from sat_pointcloud.io.las.points import STANDARD_FIELDS, STANDARD_SIZES, ExtraBytes
 from sat_pointcloud.io.safety import damaged
 from sat_pointcloud.io.scan import BLOCK_POINTS, Scan, named_label_field, read_records
+from sat_pointcloud.io.stretch import WIDE_PROJECTIONS
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -60,6 +61,12 @@ class LasScan(Scan):
             return self._wkt_crs()
         return (self._wkt_crs() or keys.crs()) if self._prefers_wkt() else (keys.crs() or self._wkt_crs())
 
+    def _may_be_stretched(self) -> bool:
+        keys = self._geo_keys()
+        if keys and keys.horizontal_code and not self._prefers_wkt():
+            return keys.horizontal_code in WIDE_PROJECTIONS
+        return super()._may_be_stretched()
+
     def _prefers_wkt(self) -> bool:
         """Files often hold both kinds of CRS record. The header says which one counts."""
         return bool(self.layout.header["global_encoding"] & USES_WKT)
@@ -77,7 +84,7 @@ class LasScan(Scan):
         end = layout.evlrs[0].span.start if layout.evlrs else file_size
         waveforms = int(layout.header["waveform_start"])
         if table := self.chunk_table:
-            if end <= table.start:
+            if end < table.start:
                 raise damaged(self.path, "its EVLRs start among its points")
             pointers = [start for start in (waveforms, table.index_start) if table.start < start < end]
             return range(min([end, *pointers]), file_size)
