@@ -4,12 +4,17 @@ import json
 import shutil
 import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 from sat_pointcloud import __version__
+from sat_pointcloud.core.extras import install_command
 
-PATIENCE = 60  # seconds for one probe
+PATIENCE = (
+    600  # seconds for one probe: the first classification compiles, which a slow machine takes long for
+)
 
 # Runs in the Python that PDAL's plugin embeds, which need not be ours.
 PLUGIN_PROBE = """
@@ -25,6 +30,20 @@ def probe(ins, outs):
     return True
 """
 
+# A lawn with a roof, and a few seeds on each. It has a CRS, so that PDAL's PROJ and ours both get to work.
+TRIAL_SCAN = [
+    {"type": "readers.faux", "mode": "grid", "bounds": "([0,40],[0,40],[0,0])", "override_srs": "EPSG:32632"},
+    {"type": "filters.ferry", "dimensions": "=>Classification"},
+    {
+        "type": "filters.assign",
+        "value": [
+            "Z = 6 WHERE X > 25 && Y > 25",
+            "Classification = 2 WHERE X < 5 && Y < 5",
+            "Classification = 6 WHERE X > 35 && Y > 35",
+        ],
+    },
+]
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -37,13 +56,9 @@ def findings() -> Iterator[Finding]:
     yield Finding("satpc", f"{__version__}, on Python {sys.version.split()[0]} in {sys.prefix}")
     yield from _pdal()
     yield _library("PDAL bindings", ["pdal"], "conda install -c conda-forge python-pdal")
-    yield _library("Open3D", ["open3d", "PIL"], _install("viewer") + ", and see docs/viewer.md")
-    yield _library("Vector seeds", ["pyogrio", "shapely"], _install("vector"))
-    yield _library("Dask", ["distributed"], _install("dask"))
-
-
-def _install(extra: str) -> str:
-    return f"pip install 'sat-pointcloud[{extra}]'"
+    yield _library("Open3D", ["open3d", "PIL"], install_command("viewer"))
+    yield _library("Vector seeds", ["pyogrio", "shapely"], install_command("vector"))
+    yield _library("Dask", ["distributed"], install_command("dask"))
 
 
 def _library(name: str, modules: list[str], cure: str) -> Finding:
@@ -55,7 +70,7 @@ def _library(name: str, modules: list[str], cure: str) -> Finding:
 
 
 def _pdal() -> Iterator[Finding]:
-    """The command, its plugin, and us inside the plugin. Each needs the one before."""
+    """The command, its plugin, us inside the plugin, and a classification. Each needs the one before."""
     install_pdal = "conda install -c conda-forge pdal"
     command = shutil.which("pdal")
     if command is None:
@@ -75,17 +90,36 @@ def _pdal() -> Iterator[Finding]:
     done = _run([command, "pipeline", "--stdin"], json.dumps(stages))
     answer = done.stderr.partition("satpc-probe ")[2].partition("\n")[0]
     if not answer:
-        cure = "pip install pdal-plugins, and add their folder to PDAL_DRIVER_PATH; see docs/pdal.md"
+        cure = "pip install --no-cache-dir pdal-plugins, and set PDAL_DRIVER_PATH as docs/pdal.md says"
         yield Finding("filters.python", done.stderr.strip().partition("\n")[0], cure)
         return
     found = json.loads(answer)
     yield Finding("filters.python", f"uses the Python in {found['prefix']}")
     if "error" in found:
-        yield Finding(
-            "satpc in PDAL", found["error"], f"install sat-pointcloud with the pip of {found['prefix']}"
-        )
-    else:
-        yield Finding("satpc in PDAL", found["version"])
+        cure = f"in the folder of sat-pointcloud, run `pip install .` with the pip of {found['prefix']}"
+        yield Finding("satpc in PDAL", found["error"], cure)
+        return
+    yield Finding("satpc in PDAL", found["version"])
+    yield _trial(command)
+
+
+def _trial(command: str) -> Finding:
+    """Classify a tiny scan. A clash of libraries may show only in how PDAL exits, after all has gone well."""
+    from sat_pointcloud import io
+    from sat_pointcloud.core.options import Options
+    from sat_pointcloud.pdal_stage.pipelines import stage
+
+    name, cure = "PDAL stage", "install PDAL and sat-pointcloud in a new environment, as docs/pdal.md says"
+    with tempfile.TemporaryDirectory() as folder:
+        target = Path(folder, "trial.las")
+        stages = [*TRIAL_SCAN, stage(Options()), {"type": "writers.las", "filename": str(target)}]
+        done = _run([command, "pipeline", "--stdin"], json.dumps(stages))
+        if done.returncode:
+            return Finding(name, f"pdal ended with code {done.returncode}: {_last_line(done.stderr)}", cure)
+        labels = io.open_scan(target).read().labels
+    if left := int((labels == 0).sum()):
+        return Finding(name, f"left {left:,} of {len(labels):,} points unclassified", cure)
+    return Finding(name, f"classified {len(labels):,} points")
 
 
 def _run(command: list[str], stdin: str = "") -> subprocess.CompletedProcess[str]:

@@ -14,7 +14,9 @@ from sat_pointcloud.core.options import PDAL_STAGE, Options
 @option_flags(PDAL_STAGE)
 def pipeline(
     source: Annotated[Path, typer.Argument(metavar="INPUT", help="A LAS or LAZ scan.")],
-    target: Annotated[Path, typer.Argument(metavar="OUTPUT", help="The LAS or LAZ file for PDAL to write.")],
+    target: Annotated[
+        Path, typer.Argument(metavar="OUTPUT", help="What PDAL writes: .las, .laz, .copc.laz.")
+    ],
     options: Options,
 ) -> None:
     """Print a PDAL pipeline that classifies a scan.

@@ -2,30 +2,33 @@
 
 import json
 import sys
-from collections.abc import Mapping, MutableMapping
+from collections.abc import Iterator, Mapping, MutableMapping
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from sat_pointcloud import io
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.options import PDAL_STAGE, Options
 from sat_pointcloud.core.report import Report
-from sat_pointcloud.engine import startup
-from sat_pointcloud.io.fields import CONFIDENCE
-from sat_pointcloud.pdal_stage.dimensions import Dimensions
-from sat_pointcloud.runs import files
-
-Arrays = Mapping[str, np.ndarray]
+from sat_pointcloud.pdal_stage import worker
 
 
-def run(ins: Arrays, outs: MutableMapping[str, np.ndarray], script: MutableMapping[str, Any]) -> None:
+def run(
+    ins: Mapping[str, np.ndarray], outs: MutableMapping[str, np.ndarray], script: MutableMapping[str, Any]
+) -> None:
     """Classify one view. Users keep copies of the script that calls this, so its signature is fixed."""
     report = Report()
     try:
-        options = _options(script.get("pdalargs"))
-        outs.update(classify_view(ins, _wkt(script.get("spatialreference")), options, report))
+        outcome, report = worker.call(
+            "sat_pointcloud.pdal_stage.view:classify_view",
+            ins=dict(ins),
+            wkt=_wkt(script.get("spatialreference")),
+            options=_options(script.get("pdalargs")),
+            any_legacy=any(number < 6 for number in _point_formats(script.get("metadata"))),
+        )
+        if isinstance(outcome, Exception):
+            raise outcome
     except SatpcError as error:
         # PDAL prints the traceback as one long line, where a deep one would bury the message.
         raise error.with_traceback(None) from None
@@ -34,36 +37,8 @@ def run(ins: Arrays, outs: MutableMapping[str, np.ndarray], script: MutableMappi
         for kind, remarks in (("note", report.notes), ("warning", report.warnings)):
             for remark in remarks:
                 print(f"(satpc {kind}) {remark}", file=sys.stderr, flush=True)
+    outs.update(outcome)
     script["out_metadata"] = {"name": "satpc", "type": "json", "value": json.dumps(report.to_json())}
-
-
-def classify_view(ins: Arrays, wkt: str | None, options: Options, report: Report) -> dict[str, np.ndarray]:
-    """The dimensions that change, each with the type and length that PDAL gave."""
-    dimensions = Dimensions(ins, options.label_field)
-    if options.confidence and (CONFIDENCE not in ins or ins[CONFIDENCE].dtype.kind != "f"):
-        raise SatpcError(
-            f'confidence needs a dimension: add "add_dimension": "{CONFIDENCE}=float" to the stage.'
-        )
-    if len(ins["X"]) == 0:
-        return {}
-
-    with report.stage("read"):
-        model = files.load_model(options)
-        xyz = dimensions.xyz()
-        crs, units, notes = io.units_from_wkt(wkt, xyz, options.units)
-        report.notes += notes
-        report.place = units.place
-        cloud = files.add_seed_files(dimensions.cloud(units.to_metres(xyz)), crs, units, options, report)
-        dimensions.check_codes(files.possible_codes(cloud, model))
-    with report.stage("start"):
-        startup.load_numba()
-        from sat_pointcloud import pipeline
-    result = pipeline.classify(cloud, options, model=model, report=report)
-
-    changed = {dimensions.label_name: dimensions.with_labels(result.labels)}
-    if options.confidence:
-        changed[CONFIDENCE] = np.ascontiguousarray(result.confidence, ins[CONFIDENCE].dtype)
-    return changed
 
 
 def _options(pdalargs: Any) -> Options:
@@ -79,3 +54,12 @@ def _options(pdalargs: Any) -> Options:
 def _wkt(spatialreference: Mapping[str, Any] | None) -> str | None:
     srs = (spatialreference or {}).get("srs", {})
     return srs.get("compoundwkt") or srs.get("wkt")  # only the first has the unit of the heights
+
+
+def _point_formats(metadata: Mapping[str, Any] | None) -> Iterator[int]:
+    """The point format of each LAS file that the pipeline reads."""
+    for stage in (metadata or {}).get("children", []):
+        if stage["name"] == "readers.las":
+            yield from (
+                int(item["value"]) for item in stage.get("children", []) if item["name"] == "dataformat_id"
+            )

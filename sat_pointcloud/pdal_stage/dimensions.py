@@ -13,6 +13,7 @@ import numpy as np
 from sat_pointcloud.core.arrays import codes, measure
 from sat_pointcloud.core.cloud import NO_LABEL, Cloud
 from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.core.options import Options
 from sat_pointcloud.io.fields import plain_name
 
 CLASSIFICATION = "Classification"
@@ -23,15 +24,19 @@ OVERLAP_CLASS = 12
 
 
 class Dimensions:
-    """The arrays of one point view. They belong to PDAL, and are never changed."""
+    """The arrays of one point view. `any_legacy` says that the pipeline reads a file of formats 0 to 5."""
 
-    def __init__(self, arrays: Mapping[str, np.ndarray], label_field: str | None) -> None:
+    def __init__(
+        self, arrays: Mapping[str, np.ndarray], label_field: str | None, any_legacy: bool = False
+    ) -> None:
         self.arrays = arrays
         self.label_name = _find(arrays, label_field or CLASSIFICATION)
         # Readers of other file types have neither of these, and formats 6 to 10 have both.
         old_format = "ScanDirectionFlag" in arrays and "ScanChannel" not in arrays
         self.has_five_bit_class = old_format and self.label_name == CLASSIFICATION
         self.flags_share_class = old_format and "Withheld" not in arrays
+        # A pipeline has one set of dimensions, so one file of formats 6 to 10 hides the format of the others.
+        self.is_mixed = any_legacy and not old_format and self.label_name == CLASSIFICATION
 
     def xyz(self) -> np.ndarray:
         return np.column_stack([self.arrays[axis] for axis in "XYZ"]).astype(np.float64, copy=False)
@@ -53,9 +58,18 @@ class Dimensions:
         stored = self.arrays[self.label_name]
         if self.has_five_bit_class and self.flags_share_class:
             stored = stored & CLASS_BITS
-        elif self.has_five_bit_class and "Overlap" in self.arrays:
-            stored = np.where((stored == 0) & (self.arrays["Overlap"] != 0), OVERLAP_CLASS, stored)
+        elif (overlap := self._former_overlap_class()) is not None:
+            stored = np.where(overlap, OVERLAP_CLASS, stored)
         return codes(self.label_name, stored)
+
+    def warnings(self, options: Options) -> list[str]:
+        overlap = self._former_overlap_class() if self.is_mixed else None
+        if overlap is None or not overlap.any() or OVERLAP_CLASS in options.unlabelled:
+            return []
+        return [
+            f"The pipeline mixes old and new LAS point formats, so {overlap.sum():,} points of class 0 with "
+            f"Overlap set are taken for class {OVERLAP_CLASS}: add it to `unlabelled` to classify them."
+        ]
 
     def check_codes(self, classes: Iterable[int]) -> None:
         """Refuse, before the slow work, a class that the dimension or the LAS format cannot hold."""
@@ -65,14 +79,24 @@ class Dimensions:
         if dtype.kind != "f" and largest > np.iinfo(dtype).max:
             raise SatpcError(f"Class {largest} does not fit {self.label_name}, a {dtype}: use other codes.")
 
-    def with_labels(self, labels: np.ndarray) -> np.ndarray:
-        """New values for the label dimension. Flags, and points whose label is the same, stay as stored."""
+    def with_labels(self, labels: np.ndarray) -> dict[str, np.ndarray]:
+        """The dimensions that hold new labels. Flags, and points whose label is the same, stay as stored."""
         stored = self.arrays[self.label_name].copy()
         changed = (labels != self.labels()) & (labels != NO_LABEL)
         shares_byte = self.has_five_bit_class and self.flags_share_class
         flags = stored[changed] & (0xFF ^ CLASS_BITS) if shares_byte else 0
         stored[changed] = labels[changed] | flags
-        return stored
+        dimensions = {self.label_name: stored}
+        if self.has_five_bit_class and "Overlap" in self.arrays:
+            # Here the flag is class 12, which a point gives up for another. PDAL warns of each that has both.
+            dimensions["Overlap"] = self.arrays["Overlap"] * (stored == 0)
+        return dimensions
+
+    def _former_overlap_class(self) -> np.ndarray | None:
+        if "Overlap" not in self.arrays or not (self.has_five_bit_class or self.is_mixed):
+            return None
+        on_first_channel = self.arrays.get("ScanChannel", 0) == 0  # formats 0 to 5 have no other
+        return (self.arrays[CLASSIFICATION] == 0) & (self.arrays["Overlap"] != 0) & on_first_channel
 
     def _withheld(self) -> np.ndarray | None:
         if "Withheld" in self.arrays:

@@ -8,13 +8,16 @@ from typing import Any
 from sat_pointcloud import io
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.options import PDAL_STAGE, Options
+from sat_pointcloud.core.units import parse_units
+from sat_pointcloud.io.crs import GeoKeys, as_wkt, parse_crs, units_of
 from sat_pointcloud.io.fields import CONFIDENCE
-from sat_pointcloud.io.las.layout import COPC_USER, EXTRA_BYTES
+from sat_pointcloud.io.las.layout import COPC_USER, EXTRA_BYTES, GEO_KEYS, USES_WKT, WKT
 from sat_pointcloud.io.las.scan import LasScan
 from sat_pointcloud.pdal_stage.dimensions import check_five_bits
 from sat_pointcloud.runs import files
 
 SCRIPT = Path(__file__).with_name("script.py")
+UNIT_NAMES = {parse_units(name).vertical: name for name in ("m", "ft", "us-ft")}
 
 
 def pdal_filter(*, where: str | None = None, **options: Any) -> Any:
@@ -63,17 +66,63 @@ def whole_pipeline(source: Path, target: Path, options: Options) -> list[dict[st
         raise SatpcError("The pipeline reads and writes LAS or LAZ: use `satpc classify` for other formats.")
     files.check_targets(source, options, target)
     io.check_output(scan, target, (), confidence=options.confidence)
+    _check_pdal_can_read(scan)
     _check_nothing_is_dropped(scan)
     _check_seeds_and_model(scan, options)
     source, target = source.absolute(), target.absolute()
     _check_literal_names(source, target)
     _check_utf8(source, target, *options.seeds, *filter(None, [options.model]))
 
-    reader = {"type": "readers.las", "filename": str(source), "use_eb_vlr": True}
+    options = replace(options, units=options.units or _units_beyond_the_crs(scan))
+    return [_reader(scan, source), stage(options), _writer(scan, target)]
+
+
+def _reader(scan: LasScan, source: Path) -> dict[str, Any]:
+    reader = {"type": "readers.las", "filename": str(source), "use_eb_vlr": True, **_crs_settings(scan)}
     if any(record.kind[0] == COPC_USER for record in scan.layout.vlrs):
         reader["ignore_vlr"] = COPC_USER  # or the output would claim an octree that it does not have
-    writer = {"type": "writers.las", "filename": str(target), "forward": "all", "extra_dims": "all"}
-    return [reader, stage(options), writer]
+    return reader
+
+
+def _writer(scan: LasScan, target: Path) -> dict[str, Any]:
+    lossless = {"filename": str(target), "forward": "all", "extra_dims": "all"}
+    if target.name.lower().endswith(".copc.laz"):
+        return {"type": "writers.copc", **lossless}
+    # PDAL settles which dimensions are extra before it forwards the format, so the format is spelled out.
+    version, point_format = int(scan.layout.header["minor"]), scan.layout.point_format
+    return {"type": "writers.las", **lossless, "minor_version": version, "dataformat_id": point_format}
+
+
+def _crs_settings(scan: LasScan) -> dict[str, str]:
+    """What makes PDAL find the CRS that we find. It reads only the record that the header calls for."""
+    layout = scan.layout
+    flagged = bool(layout.header["global_encoding"] & USES_WKT and layout.header["minor"] >= 4)
+    keys = next(map(GeoKeys.parse, layout.find(GEO_KEYS)), None)
+    reads_wkt = flagged or layout.point_format >= 6
+    if scan.crs is None:  # keys may still spell out a projection, which PDAL understands better than we do
+        return {"srs_vlr_order": "geotiff"} if keys and reads_wkt else {}
+    if reads_wkt:
+        found = [parse_crs(text.split(b"\0")[0].decode(errors="replace")) for text in layout.find(WKT)]
+    else:
+        found = [keys.crs()] if keys else []
+    return {} if found == [scan.crs] else {"override_srs": as_wkt(scan.crs)}
+
+
+def _units_beyond_the_crs(scan: LasScan) -> str | None:
+    """The `units` option, for a file that states units which its CRS does not, as GeoTIFF keys can."""
+    declared = scan.declared_units()
+    if declared is None or declared == units_of(scan.crs):
+        return None
+    across = "degrees" if declared.angular else UNIT_NAMES.get(declared.horizontal)
+    up = UNIT_NAMES.get(declared.vertical)
+    if not (across and up):
+        raise SatpcError(f"The stage cannot be told that {scan.path} is in {declared}: use `satpc classify`.")
+    return f"{across},{up}"
+
+
+def _check_pdal_can_read(scan: LasScan) -> None:
+    if (minor := scan.layout.header["minor"]) > 4:
+        raise SatpcError(f"PDAL cannot read LAS 1.{minor}, as {scan.path} is: use `satpc classify` for it.")
 
 
 def _check_seeds_and_model(scan: LasScan, options: Options) -> None:

@@ -1,4 +1,4 @@
-"""Each layout of the flags, as PDAL's LAS reader fills it in. Only the old ones meet a real PDAL here."""
+"""Each layout of the flags, as PDAL's LAS reader fills it in. Only the new ones meet a real PDAL here."""
 
 import numpy as np
 import pytest
@@ -44,7 +44,7 @@ def test_every_layout_gives_the_same_cloud_and_keeps_its_flags(columns, written)
     cloud = dimensions.cloud(dimensions.xyz())
     assert cloud.labels.tolist() == [2, 1, 12, 0]
     assert cloud.withheld.tolist() == [False, True, False, False]
-    stored = dimensions.with_labels(np.array([2, 1, 12, 6], np.int32))
+    stored = dimensions.with_labels(np.array([2, 1, 12, 6], np.int32))["Classification"]
     assert (stored.dtype, stored.tolist()) == (np.uint8, written)
 
 
@@ -59,7 +59,8 @@ def test_a_class_from_another_reader_takes_the_whole_byte():
 def test_labels_may_be_in_another_dimension():
     dimensions = view("my_label", MyLabel=np.array([70, np.nan, np.nan, 0]), Classification=NONE)
     assert dimensions.labels().tolist() == [70, -1, -1, 0]
-    np.testing.assert_array_equal(dimensions.with_labels(np.array([70, 70, -1, 6])), [70, 70, np.nan, 6])
+    stored = dimensions.with_labels(np.array([70, 70, -1, 6]))["MyLabel"]
+    np.testing.assert_array_equal(stored, [70, 70, np.nan, 6])
 
 
 def test_a_missing_dimension_names_the_cure():

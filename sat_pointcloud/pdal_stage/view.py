@@ -1,0 +1,46 @@
+"""Classifying the points of one view. This runs in the worker, never in PDAL's process."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from sat_pointcloud import io
+from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.core.options import Options
+from sat_pointcloud.core.report import Report
+from sat_pointcloud.engine import startup
+from sat_pointcloud.io.fields import CONFIDENCE
+from sat_pointcloud.pdal_stage.dimensions import Dimensions
+from sat_pointcloud.runs import files
+
+
+def classify_view(
+    ins: Mapping[str, np.ndarray], wkt: str | None, options: Options, report: Report, *, any_legacy: bool
+) -> dict[str, np.ndarray]:
+    """The dimensions that change, each with the type and length that PDAL gave."""
+    dimensions = Dimensions(ins, options.label_field, any_legacy)
+    if options.confidence and (CONFIDENCE not in ins or ins[CONFIDENCE].dtype.kind != "f"):
+        raise SatpcError(
+            f'confidence needs a dimension: add "add_dimension": "{CONFIDENCE}=float" to the stage.'
+        )
+    if len(ins["X"]) == 0:
+        return {}
+
+    with report.stage("read"):
+        model = files.load_model(options)
+        xyz = dimensions.xyz()
+        crs, units, notes = io.units_from_wkt(wkt, xyz, options.units)
+        report.notes += notes
+        report.warnings += dimensions.warnings(options)
+        report.place = units.place
+        cloud = files.add_seed_files(dimensions.cloud(units.to_metres(xyz)), crs, units, options, report)
+        dimensions.check_codes(files.possible_codes(cloud, model))
+    with report.stage("start"):
+        startup.load_numba()
+        from sat_pointcloud import pipeline
+    result = pipeline.classify(cloud, options, model=model, report=report)
+
+    changed = dimensions.with_labels(result.labels)
+    if options.confidence:
+        changed[CONFIDENCE] = np.ascontiguousarray(result.confidence, ins[CONFIDENCE].dtype)
+    return changed
