@@ -23,12 +23,8 @@ REQUIREMENTS = {
 
 
 def install_command(extra: str) -> str:
-    return pip_command(*REQUIREMENTS[extra])
-
-
-def pip_command(*arguments: str) -> str:
     python = subprocess.list2cmdline([sys.executable]) if os.name == "nt" else shlex.quote(sys.executable)
-    wanted = " ".join(f'"{argument}"' for argument in arguments)  # the quotes that every shell knows
+    wanted = " ".join(f'"{name}"' for name in REQUIREMENTS[extra])  # the quotes that every shell knows
     if find_spec("pip"):
         return f"{python} -m pip install {wanted}"
     if shutil.which("uv"):  # its environments have no pip

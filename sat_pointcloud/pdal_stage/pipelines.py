@@ -17,7 +17,7 @@ from sat_pointcloud.pdal_stage.dimensions import check_five_bits
 from sat_pointcloud.runs import files
 
 SCRIPT = Path(__file__).with_name("script.py")
-UNIT_NAMES = {parse_units(name).vertical: name for name in ("m", "ft", "us-ft")}
+UNIT_NAMES = {parse_units(name).vertical: name for name in ("m", "cm", "mm", "ft", "us-ft")}
 
 
 def pdal_filter(*, where: str | None = None, **options: Any) -> Any:

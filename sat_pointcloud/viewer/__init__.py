@@ -9,6 +9,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.core.extras import install_command
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.core.report import Report
 from sat_pointcloud.io import check_target
@@ -21,7 +22,7 @@ __all__ = ["Style", "check_available", "check_picture_path", "label", "save_prev
 def check_available(window: bool) -> None:
     """Raise now, before any slow work, if a picture or a window is sure to fail."""
     if not (find_spec("open3d") and find_spec("PIL")):
-        raise SatpcError("The viewer needs Open3D: pip install 'sat-pointcloud[viewer]'.")
+        raise SatpcError(f"The viewer needs Open3D: {install_command('viewer')}")
     if window and sys.platform == "linux" and not os.environ.get("DISPLAY"):
         raise SatpcError(
             "There is no display for a window. Log in with 'ssh -X', "

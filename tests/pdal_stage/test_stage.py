@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from importlib.util import find_spec
@@ -15,12 +16,21 @@ import pytest
 import sat_pointcloud as sat
 from sat_pointcloud.cli.environment import findings
 from sat_pointcloud.core.options import Options
-from sat_pointcloud.pdal_stage.pipelines import stage
+from sat_pointcloud.pdal_stage.pipelines import SCRIPT, stage
 from tests.doors import CAR, classes, move_seeds_to_csv, refusal, small_scan, succeeds
-from tests.io.files import make_las, random_records
+from tests.io.files import make_las, make_survey, random_records, wkt_vlr
 
 STAGE = stage(Options())
 WRITER = {"type": "writers.las", "filename": "out.las", "forward": "all"}
+LIST_COMPILED_LIBRARIES = """
+import sys
+
+def spy(ins, outs):
+    files = {name: getattr(module, "__file__", None) or "" for name, module in sys.modules.items()}
+    names = {name.split(".")[0] for name, file in files.items() if file.endswith((".so", ".pyd"))}
+    print("libraries:", sorted(names - sys.stdlib_module_names), file=sys.stderr, flush=True)
+    return True
+"""
 
 
 def reports(metadata_path):
@@ -75,6 +85,27 @@ def test_seed_files_and_feet_follow_the_spatial_reference(pdal):
     assert "US survey feet, with heights in metres" in remarks
     assert np.array_equal(ours.classification, theirs.classification)
     assert (np.array(ours.classification) == truth).mean() > 0.85
+
+
+@pytest.mark.parametrize("seeds", ["seeds.gpkg", "seeds.geojson"])
+def test_degrees_and_vector_seeds_load_no_library_into_pdal(pdal, require, seeds):
+    require(find_spec("pyogrio") and find_spec("shapely"), "needs the vector extra")
+    import pyogrio
+    import shapely
+
+    las, truth = small_scan()
+    to_degrees = pyproj.Transformer.from_crs(las.header.parse_crs(), 4326, always_xy=True)
+    xyz = np.column_stack(to_degrees.transform(*las.xyz.T))
+    make_survey("in.las", xyz, vlrs=[wkt_vlr(pyproj.CRS(4326).to_wkt("WKT1_GDAL"))], scale=1e-7)
+    rows = np.flatnonzero(las.classification)
+    points = shapely.to_wkb(shapely.points(xyz[rows]))
+    pyogrio.raw.write(seeds, points, [truth[rows]], ["class"], geometry_type="Point Z", crs="EPSG:4326")
+
+    reader, ours, writer = json.loads(succeeds("pipeline", "in.las", "out.las", "--seeds", seeds).stdout)
+    spy = {"type": "filters.python", "module": "spy", "function": "spy", "source": LIST_COMPILED_LIBRARIES}
+    assert "libraries: ['numpy']" in pdal(pipeline=[reader, ours, spy, writer])
+    succeeds("classify", "in.las", "by_command.las", "--seeds", seeds)
+    assert np.array_equal(classes("out.las"), classes("by_command.las"))
 
 
 def test_a_model_classifies_a_scan_without_seeds(pdal):
@@ -211,9 +242,17 @@ def test_the_bindings_take_the_helpers_stage(require, tmp_path):
     assert 0.5 < points["Confidence"].mean() <= 1
 
 
-def test_doctor_finds_us_inside_pdal(pdal):
-    rows = [line.split()[:-1] for line in succeeds("doctor").stdout.splitlines()]
-    assert ["ok", "satpc", "in", "PDAL"] in rows
+def test_doctor_classifies_through_pdal(pdal):
+    assert re.search(r"^ok +PDAL stage +classified [\d,]+ points$", succeeds("doctor").stdout, re.MULTILINE)
+
+
+def test_doctor_sees_a_crash_that_comes_after_the_work(pdal, monkeypatch):
+    script = SCRIPT.read_text() + "import ctypes; c = ctypes.CDLL(None); c.__cxa_atexit(c.abort, None, None)"
+    Path("crashing.py").write_text(script)
+    monkeypatch.setattr("sat_pointcloud.pdal_stage.pipelines.SCRIPT", Path("crashing.py").absolute())
+    finding = next(finding for finding in findings() if finding.cure)
+    assert finding.name == "PDAL stage"
+    assert "ended with code" in finding.detail
 
 
 def test_doctor_says_why_pdal_cannot_import_us(pdal, tmp_path, monkeypatch):

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.core.extras import install_command
 from sat_pointcloud.viewer import Style, palette
 from sat_pointcloud.viewer.isolation import run_isolated
 from sat_pointcloud.viewer.loading import load_layers
@@ -95,7 +96,7 @@ def test_without_open3d_the_message_says_how_to_install_it():
         "from sat_pointcloud import viewer; viewer.check_available(window=False)"
     )
     assert (
-        "pip install 'sat-pointcloud[viewer]'"
+        install_command("viewer")
         in subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
     )
 

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.core.extras import install_command
 from sat_pointcloud.io.crs import parse_crs
 from sat_pointcloud.io.safety import damaged, reading
 from sat_pointcloud.io.seeds.drawing import CLASS_COLUMN, Drawing, class_code, find_column
@@ -130,4 +131,4 @@ def _no_class_field(path: Path, names: Sequence[str]) -> SatpcError:
 
 def _require(path: Path, *modules: str) -> None:
     if not all(map(find_spec, modules)):
-        raise SatpcError(f"Reading {path} needs an extra: pip install 'sat-pointcloud[vector]'")
+        raise SatpcError(f"Reading {path} needs an extra: {install_command('vector')}")

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from sat_pointcloud import __version__
 from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.core.extras import install_command
 from sat_pointcloud.engine.parallel import thread_count, thread_limit
 from sat_pointcloud.runs.resources import Resources
 
@@ -82,7 +83,7 @@ def running(resources: Resources, threads: int | None, shared: Sequence[Path]) -
         import dask.config
         import distributed
     except ImportError:
-        raise SatpcError("Workers need Dask: pip install 'sat-pointcloud[dask]'.") from None
+        raise SatpcError(f"Workers need Dask: {install_command('dask')}") from None
 
     with ExitStack() as stack:
         # A task is as large as the model and the seeds in it, and that is no mistake.
