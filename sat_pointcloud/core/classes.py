@@ -1,10 +1,17 @@
 """ASPRS class codes and their names."""
 
+OTHER = 1  # looked at, and none of the standard classes
 GROUND = 2
 LOW_VEGETATION = 3
 MEDIUM_VEGETATION = 4
 HIGH_VEGETATION = 5
 BUILDING = 6
+LOW_NOISE = 7
+WATER = 9
+WIRE = 14
+TOWER = 15  # poles too
+BRIDGE = 17
+HIGH_NOISE = 18
 VEGETATION = (LOW_VEGETATION, MEDIUM_VEGETATION, HIGH_VEGETATION)
 AUTOMATIC = (GROUND, *VEGETATION, BUILDING)  # the classes that automatic seeds can give
 

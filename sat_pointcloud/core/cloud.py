@@ -20,6 +20,7 @@ class Cloud:
     return_number: np.ndarray | None = None
     number_of_returns: np.ndarray | None = None
     rgb: np.ndarray | None = None  # (n, 3), on any scale
+    extra: np.ndarray | None = None  # (n, m) float32: the further fields that the user named as features
     withheld: np.ndarray | None = None  # bool
     margin: np.ndarray | None = None  # bool: borrowed from neighbouring tiles, as context only
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.engine.parallel import together
-from sat_pointcloud.lidar.features.shape import SCATTER, describe, pyramid
+from sat_pointcloud.lidar.features.shape import SCATTER, Voxels, describe, pyramid
 from sat_pointcloud.lidar.features.table import FeatureTable
 from sat_pointcloud.lidar.spatial.columns import Columns
 from sat_pointcloud.lidar.spatial.frame import Frame, has_later_return, lottery
@@ -20,7 +20,9 @@ from sat_pointcloud.lidar.terrain.heights import Terrain
 
 _SHAPE_NEIGHBOURS = 10
 _FINEST_VOXEL = 2  # spacings
-_WIDEST_VOXEL = 3.0  # metres, at least
+_WIDEST_VOXEL = 3.0  # metres, at least, in version 1
+_OBJECT_VOXEL = 0.5  # metres; from about here up, a thing looks the same at any density
+OBJECT_LEVELS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +38,10 @@ class Scene:
     neighbours: np.ndarray  # (n, 1 + k or more), starting with the point itself
     distances: np.ndarray
     shape: np.ndarray  # see `describe`
-    finest_voxels: Columns
+    voxels: list[Voxels]  # finest first
+    extremes: Columns  # see `_column_extremes`
     surface_of: np.ndarray
-    voxel_of: np.ndarray  # ascending
+    voxel_of: np.ndarray  # ascending; these voxels are 4 spacings wide
     terrain: Terrain
     features: FeatureTable
 
@@ -52,7 +55,7 @@ class Scene:
 
     def wide_shape(self, column: int) -> np.ndarray:
         """A column of `shape`, measured among the finest voxels instead of the points."""
-        return self.finest_voxels.values[self.finest_voxels.group_of, column]
+        return self.voxels[0].shape[self.voxels[0].voxel_of, column]
 
     @classmethod
     def of(cls, cloud: Cloud, rows: np.ndarray, frame: Frame | None, k: int) -> Scene:
@@ -66,12 +69,13 @@ class Scene:
         porous = has_later_return(cloud)[order]
 
         terrain, (neighbours, distances, shape, surface_of), voxels = together(
-            lambda: Terrain.of(xyz, frame.spacing, porous),
+            lambda: Terrain.of(xyz, frame, porous),
             lambda: _close_up(xyz, signals, frame.spacing, k),
-            lambda: pyramid(xyz, signals, keys, _doublings(frame.spacing)),
+            lambda: pyramid(xyz, signals, keys, _FINEST_VOXEL * frame.spacing, _doublings(frame)),
         )
-        columns = _column_extremes(terrain.grid, terrain.z)
-        parts = Columns(shape, levels=3), Columns(signals), *voxels, columns, terrain.openings
+        extremes, scales = _column_extremes(terrain.grid, terrain.z), [level.columns for level in voxels]
+        parts = Columns(shape, levels=3), Columns(signals), *scales, extremes, terrain.openings
+        wide_keys = keys >> 3
         return cls(
             frame=frame,
             rows=rows[order],
@@ -82,9 +86,10 @@ class Scene:
             neighbours=neighbours,
             distances=distances,
             shape=shape,
-            finest_voxels=voxels[0],
+            voxels=voxels,
+            extremes=extremes,
             surface_of=surface_of,
-            voxel_of=np.asarray(voxels[1].group_of),
+            voxel_of=np.cumsum(np.r_[False, wide_keys[1:] != wide_keys[:-1]], dtype=np.int32),
             terrain=terrain,
             features=FeatureTable(terrain.z, parts),
         )
@@ -99,10 +104,14 @@ def _close_up(xyz: np.ndarray, signals: np.ndarray, spacing: float, k: int) -> t
     return neighbours, distances, shape, surface_of
 
 
-def _doublings(spacing: float) -> tuple[int, ...]:
-    """Four sizes of voxel. In a dense scan the last two take longer strides, so as to span whole things."""
-    more = int(np.clip(np.ceil(np.log2(_WIDEST_VOXEL / (8 * _FINEST_VOXEL * spacing))), 0, 3))
-    return 0, 1, 1 + more // 2, 1 + (more + 1) // 2
+def _doublings(frame: Frame) -> tuple[int, ...]:
+    """The steps between sizes of voxel. A dense scan gets fine levels below those that show whole things."""
+    finest = _FINEST_VOXEL * frame.spacing
+    if frame.version == 1:
+        more = int(np.clip(np.ceil(np.log2(_WIDEST_VOXEL / (8 * finest))), 0, 3))
+        return 0, 1, 1 + more // 2, 1 + (more + 1) // 2
+    first = int(np.clip(round(np.log2(_OBJECT_VOXEL / finest)), 0, 8))
+    return tuple(np.diff([0, *range(0, first, 2), *range(first, first + OBJECT_LEVELS)]).tolist())
 
 
 def _column_extremes(grid: Grid, z: np.ndarray) -> Columns:

@@ -1,6 +1,7 @@
 """The shape and the look of each point's surroundings, from its nearest neighbours up to whole crowns."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -25,20 +26,38 @@ def describe(
     return description, normals
 
 
+@dataclass(frozen=True, eq=False)
+class Voxels:
+    """One level of a pyramid. Arrays have a row for each occupied voxel, but for `voxel_of`."""
+
+    cell: float  # metres
+    xyz: np.ndarray  # centroids
+    neighbours: np.ndarray
+    shape: np.ndarray  # see `describe`
+    voxel_of: np.ndarray  # (points,) ascending
+    parent_of: np.ndarray  # the voxel of each row of the level below
+
+    @property
+    def columns(self) -> Columns:
+        return Columns(self.shape, self.voxel_of, levels=3)
+
+
 def pyramid(
-    xyz: np.ndarray, signals: np.ndarray, keys: np.ndarray, doublings: Sequence[int]
-) -> list[Columns]:
-    """Descriptions on ever larger voxels: the cells of the sorted `keys`, doubled so often at each step."""
-    counts, voxel_of, parts = np.ones(len(xyz), np.float32), np.arange(len(xyz), dtype=np.int32), []
+    xyz: np.ndarray, signals: np.ndarray, keys: np.ndarray, cell: float, doublings: Sequence[int]
+) -> list[Voxels]:
+    """Ever larger voxels: the cells of the sorted `keys`, `cell` metres wide, doubled so often at each step."""
+    counts, voxel_of, levels = np.ones(len(xyz), np.float32), np.arange(len(xyz), dtype=np.int32), []
     for doubling in doublings:
-        keys = keys >> 3 * doubling
+        keys, cell = keys >> 3 * doubling, cell * 2**doubling
         first = np.r_[True, keys[1:] != keys[:-1]]
         parent = np.cumsum(first, dtype=np.int32) - 1
         xyz, signals = group_means(xyz, parent, counts), group_means(signals, parent, counts)
         counts, voxel_of, keys = np.bincount(parent, counts).astype(np.float32), parent[voxel_of], keys[first]
-        description, _ = describe(xyz, signals, counts, nearest_on_curve(xyz, _VOXEL_NEIGHBOURS)[0])
-        parts.append(Columns(description, voxel_of, levels=3))
-    return parts
+        neighbours = nearest_on_curve(xyz, _VOXEL_NEIGHBOURS)[0]
+        levels.append(
+            Voxels(cell, xyz, neighbours, describe(xyz, signals, counts, neighbours)[0], voxel_of, parent)
+        )
+    return levels
 
 
 @kernel

@@ -99,7 +99,7 @@ def _checked_model(arrays: dict[str, np.ndarray]) -> ModelParts:
     """Compiled code follows the trees without checking, so every index is checked here."""
     x, y, z = arrays["origin"].tolist()
     signals = tuple(name for name, used in zip(SIGNALS, arrays["signals"], strict=True) if used)
-    frame = Frame((x, y, z), arrays["angle"].item(), arrays["spacing"].item(), signals)
+    frame = Frame((x, y, z), arrays["angle"].item(), arrays["spacing"].item(), signals, version=1)
     _require(np.isfinite([*frame.origin, frame.angle]).all() and 1e-9 < frame.spacing < 1e9)
 
     codes, priors, cuts = arrays["codes"], arrays["priors"], arrays["strata_cuts"]

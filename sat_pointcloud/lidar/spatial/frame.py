@@ -16,6 +16,7 @@ from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.lidar.spatial.neighbours import nearest
 
+FEATURE_VERSION = 2  # see docs/model.md
 SIGNALS = ("intensity", "returns", "colour")
 
 _PERIOD = 3 * 1024  # spacings after which every voxel and raster grid repeats
@@ -31,16 +32,23 @@ class Frame:
     angle: float  # radians from the x axis to the grids' first
     spacing: float  # metres between neighbouring points on a surface
     signals: tuple[str, ...]  # those of SIGNALS that vary
+    # The median and spread of the intensity's column, and the median of the brightness's.
+    exposure: tuple[float, float, float] = (0.0, 1.0, 1.0)
+    fields: tuple[str, ...] = ()  # the names of the columns of `Cloud.extra`
+    version: int = FEATURE_VERSION  # a saved model keeps the features that it was trained on
 
     @classmethod
-    def of(cls, cloud: Cloud) -> Frame:
+    def of(cls, cloud: Cloud, extra_names: tuple[str, ...] = ()) -> Frame:
         origin, angle, radius = _pose(cloud.xyz)
-        spacing = _spacing(_turned(cloud.xyz - origin, angle))
+        xyz = _turned(cloud.xyz - origin, angle)
+        sample = winners(lottery(xyz), _SPACING_SAMPLE)
+        spacing = _spacing(xyz, sample)
         # In coarse steps of the radius, so that it stretches with the scan but ignores rounding.
         spacing = radius * 2 ** (round(np.log2(spacing / radius) * _STEPS_PER_OCTAVE) / _STEPS_PER_OCTAVE)
         fields = cloud.intensity, cloud.number_of_returns, cloud.rgb
         signals = [name for name, field in zip(SIGNALS, fields, strict=True) if _varies(field)]
-        return cls(tuple(origin.tolist()), angle, spacing, tuple(signals))
+        exposure = _exposure(cloud.take(sample))
+        return cls(tuple(origin.tolist()), angle, spacing, tuple(signals), exposure, extra_names)
 
     @staticmethod
     def common(frames: Sequence[Frame]) -> Frame:
@@ -72,7 +80,10 @@ class Frame:
         return _turned(xyz - corner, self.angle)
 
     def signal_columns(self, cloud: Cloud) -> np.ndarray:
-        """(n, columns) values of the frame's signals."""
+        """(n, columns): intensity; returns and later return; red, green, blue and brightness; further fields.
+
+        Only those that the frame has are there.
+        """
         columns, blank = [np.empty((len(cloud), 0))], np.zeros((len(cloud), 3), np.float32)
         if "intensity" in self.signals:
             columns.append(np.arcsinh(_finite(cloud.intensity, blank[:, 0])))
@@ -82,6 +93,8 @@ class Frame:
             rgb = np.abs(_finite(cloud.rgb, blank))
             brightness = rgb.sum(axis=1, keepdims=True)
             columns += [rgb / (brightness + 1e-6), np.sqrt(brightness)]
+        if self.fields:
+            columns.append(_finite(cloud.extra, np.zeros((len(cloud), len(self.fields)))))
         return np.concatenate([c if c.ndim == 2 else c[:, None] for c in columns], axis=1, dtype=np.float32)
 
 
@@ -131,8 +144,18 @@ def _turned(xyz: np.ndarray, angle: float, dtype: type = np.float32) -> np.ndarr
     return np.stack([x * cosine + y * sine, y * cosine - x * sine, z], axis=1, dtype=dtype)
 
 
-def _spacing(xyz: np.ndarray) -> float:
-    reach = nearest(xyz, 11, xyz[winners(lottery(xyz), _SPACING_SAMPLE)])[1][:, -1]
+def _exposure(sample: Cloud) -> tuple[float, float, float]:
+    """Scanners and cameras each have a scale of their own. Zeros are gaps in the record."""
+    intensity = np.arcsinh(_finite(sample.intensity, np.zeros(1)))
+    brightness = np.sqrt(np.abs(_finite(sample.rgb, np.zeros((1, 3)))).sum(axis=1))
+    low, middle, high = (
+        np.percentile(intensity[intensity != 0], (15, 50, 85)) if intensity.any() else (0, 0, 0)
+    )
+    return float(middle), float(high - low) or 1.0, float(np.median(brightness)) or 1.0
+
+
+def _spacing(xyz: np.ndarray, sample: np.ndarray) -> float:
+    reach = nearest(xyz, 11, xyz[sample])[1][:, -1]
     # Ten neighbours on a surface fill a disc of radius √(10/π) spacings.
     return float(np.median(reach[reach > 0]) / np.sqrt(10 / np.pi)) if reach.any() else 1.0
 

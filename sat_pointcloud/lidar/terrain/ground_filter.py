@@ -16,6 +16,10 @@ _WALL = 2.0  # metres
 _PLATEAU_AREA = 1000  # square metres; the openings remove anything smaller
 _BRIDGED_CELLS = 5  # a sparse scan leaves many cells empty
 _WALLED_SHARE = 0.4  # less than half, since a tile may cut a roof on two sides
+_HALL_WALL = 3.5  # metres; a quay is lower
+_HALL_WALLED_SHARE = 0.7  # of the edge that lies within the scan
+_HALL_RELIEF = 1.5  # metres, as a standard deviation
+_HALL_FITTINGS, _HALL_CLEAR_SHARE = 1.0, 0.9  # nothing higher than so many metres stands on so much of it
 _PIT_DEPTH = 0.7  # metres
 _PIT_RADIUS = 6  # metres
 _PIT_CELLS = 3
@@ -40,13 +44,15 @@ def openings(low: np.ndarray, cell: float) -> dict[int, np.ndarray]:
     return {radius: opened[reach] for radius, reach in cells.items()}
 
 
-def bare_cells(low: np.ndarray, opened: dict[int, np.ndarray], firm: np.ndarray, cell: float) -> np.ndarray:
-    """`firm` marks the cells whose lowest point stopped its pulse."""
+def bare_cells(
+    low: np.ndarray, high: np.ndarray | None, opened: dict[int, np.ndarray], firm: np.ndarray, cell: float
+) -> np.ndarray:
+    """`firm` marks the cells whose lowest point stopped its pulse. `high` is the highest surface, if known."""
     bare, last = np.isfinite(low), low
     for radius, surface in opened.items():
         bare &= last <= surface + _ROUGHNESS + _SLOPE * max(radius, cell)
         last = surface
-    bare &= ~_plateaus(low, bare, cell)
+    bare &= ~_plateaus(low, high, bare, cell)
     return _regained(low, firm, bare, cell)
 
 
@@ -61,7 +67,7 @@ def _regained(low: np.ndarray, firm: np.ndarray, bare: np.ndarray, cell: float) 
     return bare
 
 
-def _plateaus(low: np.ndarray, bare: np.ndarray, cell: float) -> np.ndarray:
+def _plateaus(low: np.ndarray, high: np.ndarray | None, bare: np.ndarray, cell: float) -> np.ndarray:
     """Roofs too wide for any opening: level regions from which many ways lead down a wall."""
     index = np.arange(low.size, dtype=np.uint32).reshape(low.shape)
     links, crossings = np.column_stack([index.ravel()] * 2), []
@@ -73,17 +79,35 @@ def _plateaus(low: np.ndarray, bare: np.ndarray, cell: float) -> np.ndarray:
         gap = np.where(np.diff(line) == 0, np.diff(place) * cell, np.inf)
         joined = (gap <= _BRIDGED_CELLS * cell) & (np.abs(rise) < _WALL)
         links[here[joined], axis] = there[joined]
-        wall, off_the_scan = _WALL + _SLOPE * gap, np.isinf(gap)
-        crossings += [(here, there, -rise > wall, off_the_scan), (there, here, rise > wall, off_the_scan)]
+        clearance = _SLOPE * gap
+        crossings += [(here, there, -rise - clearance), (there, here, rise - clearance)]
 
     region = connected(links, bare.ravel())
-    exits, drops = np.zeros((2, region.max() + 1))
-    for here, there, down, off_the_scan in crossings:
-        leaves = (region[here] != region[there]) | off_the_scan
-        exits += np.bincount(region[here[leaves]], minlength=len(exits))
-        drops += np.bincount(region[here[leaves & down]], minlength=len(exits))
-    large = np.bincount(region) * cell**2 > _PLATEAU_AREA
-    return (large & (drops > _WALLED_SHARE * exits))[region].reshape(low.shape)
+    cells_in = np.bincount(region)
+    exits, inner_exits, walls, high_walls = np.zeros((4, len(cells_in)))
+    for here, there, drop in crossings:
+        off_the_scan = np.isinf(drop)
+        leaves = (region[here] != region[there]) & ~off_the_scan
+        for total, which in (
+            (exits, leaves | off_the_scan),
+            (inner_exits, leaves),
+            (walls, leaves & (drop > _WALL)),
+            (high_walls, leaves & (drop > _HALL_WALL)),
+        ):
+            total += np.bincount(region[here[which]], minlength=len(total))
+    roofs = walls > _WALLED_SHARE * exits
+    if high is not None:  # a hall that the scan cuts on three sides shows one wall, so it must be plainer
+        walled = (high_walls > _HALL_WALLED_SHARE * inner_exits) & (high_walls**2 > cells_in / 4)
+        roofs |= walled & _level_and_clear(np.where(bare, low, 0), np.where(bare, high, 0), region)
+    return (roofs & (cells_in * cell**2 > _PLATEAU_AREA))[region].reshape(low.shape)
+
+
+def _level_and_clear(low: np.ndarray, high: np.ndarray, region: np.ndarray) -> np.ndarray:
+    def mean(image: np.ndarray) -> np.ndarray:
+        return np.bincount(region, image.ravel()) / np.bincount(region)
+
+    level = mean(np.square(low, dtype=np.float64)) - mean(low) ** 2 < _HALL_RELIEF**2
+    return level & (mean(high - low < _HALL_FITTINGS) > _HALL_CLEAR_SHARE)
 
 
 @kernel

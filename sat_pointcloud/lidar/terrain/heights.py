@@ -8,6 +8,7 @@ import numpy as np
 
 from sat_pointcloud.lidar.spatial.columns import Columns
 from sat_pointcloud.lidar.spatial.raster import Grid, fill
+from sat_pointcloud.lidar.spatial.frame import Frame
 from sat_pointcloud.lidar.terrain import ground_filter
 
 _FINE_CELL = 0.22  # metres, at least
@@ -31,19 +32,21 @@ class Terrain:
     openings: Columns
 
     @classmethod
-    def of(cls, xyz: np.ndarray, spacing: float, porous: np.ndarray) -> Terrain:
+    def of(cls, xyz: np.ndarray, frame: Frame, porous: np.ndarray) -> Terrain:
         """Filter the lowest points of coarse cells, then close in on the ground in two finer fits.
 
-        `xyz` is (n, 3) and `spacing` a length, both in metres. `porous` is (n,) bool: the pulse went on.
+        `xyz` is (n, 3), in metres. `porous` is (n,) bool: the pulse went on.
         """
-        z = xyz[:, 2].copy()
+        z, spacing = xyz[:, 2].copy(), frame.spacing
         fine = Grid(xyz[:, :2], _doubled_to(1.5 * spacing, _FINE_CELL))
         coarse = Grid(xyz[:, :2], _doubled_to(spacing, _COARSE_CELL))
         sound = ground_filter.without_low_outliers(coarse, z)
         low = coarse.lowest(sound)
         lowest = sound == coarse.at_points(low)
         opened = ground_filter.openings(low, coarse.cell)
-        bare = ground_filter.bare_cells(low, opened, coarse.total(lowest & ~porous) > 0, coarse.cell)
+        firm = coarse.total(lowest & ~porous) > 0
+        high = -coarse.lowest(-z) if frame.version > 1 else None
+        bare = ground_filter.bare_cells(low, high, opened, firm, coarse.cell)
         footing = lowest & coarse.at_points(bare)
 
         floor = height_above(coarse, z, footing, passes=3)

@@ -1,0 +1,102 @@
+"""Train the stock model, and write its weights into the package. A stopped run goes on where it was."""
+
+import argparse
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from sat_pointcloud import io
+from sat_pointcloud.engine.parallel import thread_limit
+from sat_pointcloud.lidar.stock.parts import PARTS, POSES
+from training.examples import Example, Examples
+from training.optimiser import Optimiser
+from training.torch_network import Network
+
+ROOT = Path(__file__).resolve().parents[1]
+STEPS = 6000
+
+_WARM_UP, _COOL_DOWN = 60, 0.6  # steps, and the share of all steps
+_REPLAYS = (0, 40, 120)  # an example serves again after so many steps, since it is dear to make
+_JUDGED_POINTS = 5000
+_RARITY = 0.35  # the power of its rarity by which a label is judged more often
+_POSE_WEIGHT = 0.1
+_SAVE_EVERY = 100
+
+
+def loss_of(network: Network, example: Example, rng: np.random.Generator) -> Tensor:
+    """The loss is on the summed probability of a label's parts, so that a vague label can teach."""
+    _, kind, counts = np.unique(example.labels, return_inverse=True, return_counts=True)
+    odds = np.maximum(counts, 30)[kind] ** -_RARITY
+    points = np.sort(rng.choice(len(odds), _JUDGED_POINTS, p=odds / odds.sum()))
+    parts, poses = network(example.levels, points)[1].split([len(PARTS), len(POSES)], dim=1)
+    allowed = torch.from_numpy(example.labels[points, None] >> np.arange(len(PARTS)) & 1 > 0)
+    surprise = parts.logsumexp(1) - parts.masked_fill(~allowed, -1e4).logsumexp(1)
+    known = allowed.any(1) & (POSES[example.pose] != "not upright")
+    return (surprise * known).mean() - _POSE_WEIGHT * poses.log_softmax(1)[:, example.pose].mean()
+
+
+def train(examples: Examples, steps: int, checkpoint: Path) -> dict[str, Tensor]:
+    torch.manual_seed(0)
+    torch.set_num_threads(1)  # one thread takes the real examples, and another the simulated
+    state = torch.load(checkpoint) if checkpoint.exists() else {}
+    network, ready = Network(state.get("weights")), {}
+    network(examples[0].levels, np.arange(1))
+    weights, optimiser = network.weights, Optimiser(network.weights)
+    if state:
+        optimiser.momenta = state["momenta"]
+        optimiser.adam.load_state_dict(state["adam"])
+
+    def gradients(step: int, stream: int) -> tuple[float, tuple[Tensor, ...]]:
+        numbers = [2 * (step - age) + stream for age in _REPLAYS if age <= step]
+        with thread_limit(1):
+            ready.update({number: examples[number] for number in numbers if number not in ready})
+        rng = np.random.default_rng([step, stream])
+        loss = sum(loss_of(network, ready[number], rng) for number in numbers) / len(numbers)
+        ready.pop(2 * (step - _REPLAYS[-1]) + stream, None)
+        return loss.item(), torch.autograd.grad(loss, list(weights.values()))
+
+    losses, began = [], time.monotonic()
+    with ThreadPoolExecutor(2) as threads:
+        for step in range(state.get("steps", 0), steps):
+            loss, (real, simulated) = zip(*threads.map(gradients, (step, step), (0, 1)), strict=True)
+            for weight, first, second in zip(weights.values(), real, simulated, strict=True):
+                weight.grad = first + second
+            optimiser.step(min((step + 1) / _WARM_UP, 1, (1 - step / steps) / _COOL_DOWN))
+            losses.append(loss)
+            if (step + 1) % _SAVE_EVERY == 0:
+                state = {
+                    "weights": weights,
+                    "momenta": optimiser.momenta,
+                    "adam": optimiser.adam.state_dict(),
+                }
+                with io.replacing(checkpoint) as draft:
+                    torch.save(state | {"steps": step + 1}, draft)
+                recent = np.mean(losses[-_SAVE_EVERY:], axis=0).round(3)
+                print(
+                    f"Step {step + 1}: real and simulated loss {recent}, {time.monotonic() - began:.0f} s",
+                    flush=True,
+                )
+    return weights
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, default=ROOT.parent / "shared" / "data")
+    parser.add_argument(
+        "--work", type=Path, default=ROOT / "build" / "training", help="for scans and checkpoints"
+    )
+    parser.add_argument("--steps", type=int, default=STEPS)
+    parser.add_argument("--weights", type=Path, default=ROOT / "sat_pointcloud/lidar/stock/weights.npz")
+    args = parser.parse_args()
+    args.work.mkdir(parents=True, exist_ok=True)
+    weights = train(Examples(args.data, args.work), args.steps, args.work / "checkpoint.pt")
+    with io.replacing(args.weights) as draft:
+        np.savez_compressed(draft, **{name: weight.detach().numpy() for name, weight in weights.items()})
+
+
+if __name__ == "__main__":
+    main()

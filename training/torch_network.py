@@ -1,0 +1,126 @@
+"""The network in torch. Its layout is the package's own; only the operations are written again."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from sat_pointcloud.engine.parallel import kernel
+from sat_pointcloud.lidar.stock.inference import climb, surroundings
+from sat_pointcloud.lidar.stock.inputs import Level
+from sat_pointcloud.lidar.stock.network import context
+from sat_pointcloud.lidar.stock.parts import PARTS, POSES
+
+_WIDTHS = (24, 32, 56, 80, 96, 96)  # the points, then ever larger voxels
+_POINT_WIDTH, _EMBEDDING_WIDTH = 48, 24
+
+
+class Network:
+    """See `network.Layers`. A layer's weights are made when it is first used."""
+
+    def __init__(self, weights: dict[str, Tensor] | None = None) -> None:
+        self.weights = weights or {}
+
+    def __call__(self, levels: Sequence[Level], points: np.ndarray) -> tuple[Tensor, Tensor]:
+        """The embeddings and logits of some points."""
+        own, voxels = context(self, levels)
+        hidden = self._dense("point", _Surroundings.apply(own, levels[0], points), _POINT_WIDTH)
+        hidden = hidden + self._dense("parent0", _take(voxels, levels[1].parent_of[points]), _POINT_WIDTH)
+        embedding = self._dense("embed", hidden.relu(), _EMBEDDING_WIDTH)
+        return embedding, self._dense("logits", embedding.relu(), len(PARTS) + len(POSES), gain=0.3)
+
+    def encode(self, name: str, level: Level, pooled: Tensor | None) -> Tensor:
+        inputs = torch.from_numpy(level.inputs(np.arange(len(level))))
+        inputs = inputs if pooled is None else torch.cat([inputs, pooled], dim=1)
+        return self._dense(name, inputs, _WIDTHS[int(name[-1])], gain=2.5 if pooled is None else 1.4).relu_()
+
+    def mix(self, name: str, level: Level, values: Tensor) -> Tensor:
+        width = values.shape[1]
+        hidden = self._dense(f"{name}_in", _Surroundings.apply(values, level, np.arange(len(level))), width)
+        return values + self._dense(f"{name}_out", hidden.relu_(), width, gain=0.4)
+
+    def pool(self, values: Tensor, group_of: np.ndarray) -> Tensor:
+        counts = torch.from_numpy(np.bincount(group_of).astype(np.float32))[:, None]
+        return _GroupSums.apply(values, group_of, len(counts)) / counts
+
+    def inform(self, name: str, values: Tensor, groups: Tensor, group_of: np.ndarray) -> Tensor:
+        return values + _take(self._dense(name, groups, values.shape[1], gain=0.5), group_of)
+
+    def _dense(self, name: str, inputs: Tensor, width: int, gain: float = 1.0) -> Tensor:
+        if name not in self.weights:
+            fan_in = inputs.shape[1]
+            self.weights[name] = (torch.randn(fan_in, width) * gain / fan_in**0.5).requires_grad_()
+            self.weights[f"{name}_bias"] = torch.zeros(width, requires_grad=True)
+        return torch.addmm(self.weights[f"{name}_bias"], inputs, self.weights[name])
+
+
+# torch's own scatters take several times as long on a CPU as the kernels behind these three.
+
+
+class _Surroundings(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, values: Tensor, level: Level, nodes: np.ndarray) -> Tensor:
+        ctx.level, ctx.nodes, ctx.shape = level, nodes, values.shape
+        return torch.from_numpy(surroundings(level, values.detach().numpy(), nodes))
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None, None]:
+        sums = np.zeros(ctx.shape, np.float32)
+        _scatter_around(ctx.level.xyz, ctx.level.neighbours, gradient.contiguous().numpy(), ctx.nodes, sums)
+        return torch.from_numpy(sums), None, None
+
+
+class _GroupSums(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, values: Tensor, group_of: np.ndarray, groups: int) -> Tensor:
+        ctx.group_of, sums = group_of, np.zeros((groups, values.shape[1]), np.float32)
+        _add_up(values.detach().contiguous().numpy(), group_of, sums)
+        return torch.from_numpy(sums)
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None, None]:
+        return _take(gradient, ctx.group_of), None, None
+
+
+class _Take(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, values: Tensor, rows: np.ndarray) -> Tensor:
+        ctx.rows, ctx.count = rows, len(values)
+        return torch.from_numpy(values.detach().numpy().take(rows, axis=0))
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None]:
+        return _GroupSums.apply(gradient, ctx.rows, ctx.count), None
+
+
+_take = _Take.apply
+
+
+@kernel
+def _add_up(values: np.ndarray, group_of: np.ndarray, sums: np.ndarray) -> None:
+    for row in range(len(values)):
+        group = group_of[row]
+        for column in range(np.uint64(values.shape[1])):
+            sums[group, column] += values[row, column]
+
+
+@kernel
+def _scatter_around(
+    xyz: np.ndarray, neighbours: np.ndarray, gradient: np.ndarray, nodes: np.ndarray, sums: np.ndarray
+) -> None:
+    """The transpose of `surroundings`."""
+    width, count = np.uint64(sums.shape[1]), neighbours.shape[1]
+    share = np.float32(1 / max(count - 1, 1))
+    for row in range(len(nodes)):
+        node = nodes[row]
+        for column in range(width):
+            sums[node, column] += gradient[row, column]
+        for slot in range(1, count):
+            other = neighbours[node, slot]
+            rise = np.float32(2) * share * climb(xyz, node, other)
+            for column in range(width):
+                sums[other, column] += (
+                    share * gradient[row, width + column] + rise * gradient[row, width + width + column]
+                )
