@@ -3,7 +3,8 @@
 import errno
 import os
 import shutil
-import tempfile
+import time
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -19,6 +20,10 @@ _CURES = {
     errno.EFBIG: "write to a disk that takes larger files",
     errno.ENAMETOOLONG: "choose a shorter name",
 }
+_WINDOWS = os.name == "nt"
+# What Windows says on renaming a file that is open, or on replacing one: access denied, or in use.
+_IN_USE = {5, 32, 33}
+_WAITS = (0.05, 0.2, 0.75, 2.0)  # seconds; a virus scanner or an indexer lets go of a file within these
 
 
 @contextmanager
@@ -56,8 +61,21 @@ def check_target(target: StrPath, *inputs: StrPath) -> None:
                 raise SatpcError(f"{target} would overwrite the input {source}: choose another name.")
         if target.exists() and not os.access(target, os.W_OK):  # a rename would not ask
             raise SatpcError(f"{target} is write-protected: choose another name, or delete it first.")
-        # Only trying tells the truth about access lists, read-only mounts and network shares.
-        tempfile.TemporaryFile(dir=_destination(target).parent).close()
+        destination = _destination(target)
+        check_writable(destination.parent)
+        if _WINDOWS and destination.exists() and not _renamed(destination, destination):
+            raise SatpcError(f"{target} is open in another program: close it there, or choose another name.")
+
+
+def check_writable(folder: Path) -> None:
+    """Raise OSError unless a file can be made. Only trying tells the truth about access lists and mounts.
+
+    Not by `tempfile`, which on Windows answers a refusal by trying two billion other names.
+    """
+    probe = _draft(folder / "probe", ".tmp")
+    probe.touch(exist_ok=False)
+    with suppress(OSError):
+        probe.unlink()
 
 
 def check_room(target: Path, size: int) -> None:
@@ -78,17 +96,59 @@ def replacing(target: StrPath) -> Iterator[Path]:
     """
     with _writing(Path(target)):
         destination = _destination(Path(target))
-        draft = destination.with_name(f".satpc-{os.urandom(6).hex()}.partial{Path(target).suffix}")
+        draft = _draft(destination, Path(target).suffix)
         try:
             yield draft
             with draft.open("rb+") as file:
                 os.fsync(file.fileno())  # or a power cut could leave the new name on an empty file
             with suppress(OSError):  # there is no earlier file, or the disk has no notion of modes
                 shutil.copymode(destination, draft)
-            draft.replace(destination)
+            if not _renamed(draft, destination):
+                spare = draft.rename(destination.with_stem(f"{destination.stem}-{os.urandom(3).hex()}"))
+                raise SatpcError(
+                    f"{target} is open in another program, so the new file is {spare}: "
+                    "close the old one, and rename the new."
+                )
         finally:
             with suppress(OSError):
                 draft.unlink()
+
+
+def work_folder(target: Path) -> Path:
+    """Where a long run keeps its files, until `target` is written."""
+    return target.with_name(f".satpc-{target.name}.scratch")
+
+
+def remove_leftovers(target: Path) -> None:
+    """Remove what stopped or killed runs left on their way to `target`, and nothing of any other run's."""
+    shutil.rmtree(work_folder(target), ignore_errors=True)
+    destination = _destination(target)
+    with suppress(OSError):
+        for draft in destination.parent.glob(f"{_draft_prefix(destination)}*.partial*"):
+            draft.unlink()
+
+
+def _draft(destination: Path, suffix: str) -> Path:
+    return destination.with_name(f"{_draft_prefix(destination)}{os.urandom(6).hex()}.partial{suffix}")
+
+
+def _draft_prefix(destination: Path) -> str:
+    """By a checksum, since the name itself may be too long to add to."""
+    return f".satpc-{zlib.crc32(os.fsencode(destination.name)):08x}"
+
+
+def _renamed(source: Path, destination: Path) -> bool:
+    """False if another program keeps either file open, which stops a rename on Windows alone."""
+    for wait in 0, *_WAITS:
+        time.sleep(wait)
+        try:
+            source.replace(destination)
+        except PermissionError as error:
+            if getattr(error, "winerror", None) not in _IN_USE:
+                raise
+        else:
+            return True
+    return False
 
 
 @contextmanager

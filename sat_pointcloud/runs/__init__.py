@@ -8,6 +8,7 @@ from pathlib import Path
 from sat_pointcloud import io
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.core.report import Report
+from sat_pointcloud.io.safety import remove_leftovers
 from sat_pointcloud.runs.resources import Resources
 
 
@@ -21,6 +22,7 @@ def classify_file(source: Path, target: Path, options: Options, resources: Resou
         from sat_pointcloud.runs import surveys
 
         surveys.classify_file(source, target, options, resources, report)
+    remove_leftovers(target)
 
 
 def refine_file(source: Path, target: Path, options: Options, resources: Resources, report: Report) -> None:
@@ -33,6 +35,7 @@ def refine_file(source: Path, target: Path, options: Options, resources: Resourc
         from sat_pointcloud.runs import surveys
 
         surveys.refine_file(source, target, options, resources, report)
+    remove_leftovers(target)
 
 
 def _fits(source: Path, options: Options, resources: Resources, report: Report) -> bool:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,8 +18,7 @@ _BYTES_PER_NEIGHBOUR = 25  # for each one beyond the usual
 
 LEAST_MEMORY = 500_000_000
 _LARGEST_TILE = 4_000_000  # points; larger tiles save little margin, and leave workers less to share
-_ASSUMED_MACHINE = 8_000_000_000  # bytes, where the system does not say
-_CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
+_OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 _SIZE = re.compile(r"(\d{1,9}(?:\.\d+)?) *([MGT])(I?)B?")
 
 
@@ -78,14 +77,33 @@ def parse_size(text: str) -> int:
 
 
 def machine_memory() -> int:
-    """The bytes that are installed, or that a container is allowed. Not those free, which vary by run."""
-    sizes = []
-    with suppress(AttributeError, OSError, ValueError):
-        sizes.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for limit in _CONTAINER_LIMITS:
+    """The bytes that are installed, or that a container or job is allowed. Those free would vary by run."""
+    sizes = [_installed_memory()]
+    for limit in _limit_files():
         with suppress(OSError, ValueError):
-            sizes.append(int(Path(limit).read_bytes()))
-    return min(sizes, default=_ASSUMED_MACHINE)
+            sizes.append(int(limit.read_bytes()))
+    return min(sizes)
+
+
+def _installed_memory() -> int:
+    if hasattr(os, "sysconf"):
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    import psutil  # a dependency on Windows alone
+
+    return psutil.virtual_memory().total
+
+
+def _limit_files() -> Iterator[Path]:
+    """Of our control groups and all above them, in both of Linux's layouts. Slurm and systemd nest them."""
+    groups = {Path()}
+    with suppress(OSError):
+        for line in os.fsdecode(_OWN_GROUPS.read_bytes()).splitlines():
+            _, controllers, name = line.split(":", 2)
+            if controllers in ("", "memory"):
+                groups |= {group := Path(name.lstrip("/")), *group.parents}
+    for group in groups:
+        yield _GROUPS / group / "memory.max"
+        yield _GROUPS / "memory" / group / "memory.limit_in_bytes"
 
 
 def _bytes_per_point(options: Options) -> int:

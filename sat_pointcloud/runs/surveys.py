@@ -12,10 +12,11 @@ from sat_pointcloud import io
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.core.report import Report
+from sat_pointcloud.io.safety import remove_leftovers, work_folder
 from sat_pointcloud.lidar.learning.model import Model
 from sat_pointcloud.runs import files, folders
 from sat_pointcloud.runs.resources import Resources
-from sat_pointcloud.runs.tiling import counts, training
+from sat_pointcloud.runs.tiling import counts, progress, training
 from sat_pointcloud.runs.tiling.batches import label_and_write
 from sat_pointcloud.runs.tiling.cluster import running
 from sat_pointcloud.runs.tiling.labelling import Labeller
@@ -26,7 +27,8 @@ from sat_pointcloud.runs.tiling.workspace import Workspace, scratch_folder
 
 OnFailure = Callable[[Path, SatpcError], None]
 
-STATE = ".satpc"  # in an output folder: the ledger, and scratch space while a run lasts
+STATE = ".satpc"  # in an output folder: the ledger, and the scratch space and progress of an unfinished run
+_SCRATCH, _PROGRESS = "scratch", "progress"
 
 
 def train(
@@ -36,8 +38,9 @@ def train(
         raise SatpcError(f"--model {target} names a scan: give the model a name such as survey.satpc.")
     scans = _open(paths, options, report, _stop)
     seeding = Seeding.read(scans[0], options)
-    with _surveyed(scans, _beside(target), options, resources, report, _stop) as space:
+    with _surveyed(scans, work_folder(target), options, resources, report, _stop) as (space, _):
         training.train(space, seeding).save(target)
+    remove_leftovers(target)
     report.points = sum(scan.count for scan in scans)
 
 
@@ -45,19 +48,21 @@ def classify_file(source: Path, target: Path, options: Options, resources: Resou
     _check_init(options)
     scan = _open_for(source, target, options, report)
     model, seeding = files.load_model(options), Seeding.read(scan, options)
-    with _surveyed([scan], _beside(target), options, resources, report, _stop) as space:
+    with _surveyed([scan], work_folder(target), options, resources, report, _stop) as (space, kept):
         space.survey.counts.check_unlabelled()
         report.warnings += _check_output(scan, target, _codes(space.survey, seeding, model), options)
-        _write_only_sheet(space, Labeller(_model(space, seeding, model), seeding, options), target)
+        _write_only_sheet(
+            space, Labeller(_model(space, kept, seeding, model), seeding, options), kept, target
+        )
 
 
 def refine_file(source: Path, target: Path, options: Options, resources: Resources, report: Report) -> None:
     scan = _open_for(source, target, options, report)
     seeding = Seeding((), options)
-    with _surveyed([scan], _beside(target), options, resources, report, _stop) as space:
+    with _surveyed([scan], work_folder(target), options, resources, report, _stop) as (space, kept):
         space.survey.counts.check_labelled()
         report.warnings += _check_output(scan, target, _codes(space.survey, seeding, None), options)
-        _write_only_sheet(space, Labeller(None, seeding, options), target)
+        _write_only_sheet(space, Labeller(None, seeding, options), kept, target)
 
 
 def classify_folder(
@@ -79,10 +84,9 @@ def classify_folder(
     scans = _open(list(targets), options, report, fail)
     model, seeding = files.load_model(options), Seeding.read(scans[0], options)
     state = next(iter(targets.values())).with_name(STATE)
-    scratch = state / "scratch"
-    if scratch.exists():  # only a killed run leaves it
+    if (state / _SCRATCH).exists():  # only a killed run leaves it
         folders.remove_drafts(state.parent, state)
-    with folders.made(state), _surveyed(scans, scratch, options, resources, report, fail) as space:
+    with _surveyed(scans, state, options, resources, report, fail) as (space, kept):
         space.survey.counts.check_unlabelled()
         wanted, codes = {}, _codes(space.survey, seeding, model)
         for sheet in space.survey.sheets:
@@ -93,14 +97,15 @@ def classify_folder(
             except SatpcError as error:
                 fail(sheet.scan.path, error)
         if wanted:
-            model = _model(space, seeding, model)
+            model = _model(space, kept, seeding, model)
             labeller, ledger = Labeller(model, seeding, options), Ledger(state, space, model)
-            _write_unfinished(space, labeller, ledger, wanted, on_written, fail)
+            _write_unfinished(space, labeller, ledger, kept, wanted, on_written, fail)
     return failed
 
 
-def _write_only_sheet(space: Workspace, labeller: Labeller, target: Path) -> None:
-    for _, outcome in label_and_write(space, labeller, {space.survey.sheets[0]: target}):
+def _write_only_sheet(space: Workspace, labeller: Labeller, kept: Path, target: Path) -> None:
+    ledger = Ledger(kept, space, labeller.model)
+    for _, outcome in label_and_write(space, labeller, ledger, kept, {space.survey.sheets[0]: target}):
         if isinstance(outcome, SatpcError):
             raise outcome
         counts.add(space.report, outcome)
@@ -110,6 +115,7 @@ def _write_unfinished(
     space: Workspace,
     labeller: Labeller,
     ledger: Ledger,
+    kept: Path,
     targets: dict[Sheet, Path],
     on_written: Callable[[Path], None],
     on_failure: OnFailure,
@@ -120,9 +126,9 @@ def _write_unfinished(
             counts.add(space.report, earlier)
         else:
             unfinished[sheet] = target
-    if kept := len(targets) - len(unfinished):
-        space.report.notes.append(f"Up to date from an earlier run: {kept:,} of {len(targets):,} files.")
-    for sheet, outcome in label_and_write(space, labeller, unfinished):
+    if finished := len(targets) - len(unfinished):
+        space.report.notes.append(f"Up to date from an earlier run: {finished:,} of {len(targets):,} files.")
+    for sheet, outcome in label_and_write(space, labeller, ledger, kept, unfinished):
         if isinstance(outcome, SatpcError):
             on_failure(sheet.scan.path, outcome)
             continue
@@ -132,10 +138,10 @@ def _write_unfinished(
         on_written(targets[sheet])
 
 
-def _model(space: Workspace, seeding: Seeding, given: Model | None) -> Model:
+def _model(space: Workspace, kept: Path, seeding: Seeding, given: Model | None) -> Model:
     if given:
         training.check_seeds(space, seeding)
-    model = given or training.train(space, seeding)
+    model = given or progress.trained(space, kept, partial(training.train, seeding=seeding))
     space.report.seeds = {}  # training counted those that it saw; the tiles will count them all
     return model
 
@@ -143,18 +149,21 @@ def _model(space: Workspace, seeding: Seeding, given: Model | None) -> Model:
 @contextmanager
 def _surveyed(
     scans: Sequence[io.Scan],
-    scratch_home: Path,
+    state: Path,
     options: Options,
     resources: Resources,
     report: Report,
     on_failure: OnFailure,
-) -> Iterator[Workspace]:
-    """Start the workers and read every scan once."""
+) -> Iterator[tuple[Workspace, Path]]:
+    """Start the workers and read every scan once. Also gives the folder for what a rerun can take up."""
     tile = min(sum(scan.count for scan in scans), resources.tile_capacity(options))
     resources.check_workers_fit(options, [tile] * (resources.workers or 0))
+    inputs = [scan.path for scan in scans]
     with (
-        scratch_folder(scratch_home) as scratch,
-        running(resources, options.threads, [scans[0].path, scratch]) as runner,
+        folders.made(state),
+        progress.kept_unless_finished(state / _PROGRESS) as kept,
+        scratch_folder(state / _SCRATCH) as scratch,
+        running(resources, options.threads, inputs, [scratch, kept, state.parent.absolute()]) as runner,
     ):
         sheets = []
         with report.stage("survey"):
@@ -165,7 +174,7 @@ def _surveyed(
             else:
                 sheets.append(outcome)
         _check_some(sheets)
-        yield Workspace(Survey(sheets), options, resources, runner, scratch, report)
+        yield Workspace(Survey(sheets), options, resources, runner, scratch, report), kept
 
 
 def _open(paths: Sequence[Path], options: Options, report: Report, on_failure: OnFailure) -> list[io.Scan]:
@@ -217,7 +226,3 @@ def _check_some(readable: Sequence[object]) -> None:
 
 def _stop(path: Path, error: SatpcError) -> NoReturn:
     raise error
-
-
-def _beside(target: Path) -> Path:
-    return target.with_name(f".satpc-{target.name}.scratch")

@@ -127,6 +127,7 @@ class Session:
         if seeds == self._kept:
             return
         if seeds:
+            io.check_target(self.seed_path)  # or each stroke would leave a spare beside a file in use
             io.write_seed_csv(
                 self.seed_path, self.scan, np.array(list(seeds)), np.array(list(seeds.values()))
             )

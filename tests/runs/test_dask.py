@@ -14,6 +14,7 @@ from pathlib import Path
 
 import pytest
 
+from sat_pointcloud import __version__
 from sat_pointcloud.runs.tiling import cluster
 from tests.doors import COMMAND, refusal, satpc
 from tests.runs.surveys import (
@@ -35,7 +36,7 @@ from distributed import WorkerPlugin
 
 class Doom(WorkerPlugin):
     def transition(self, key, start, finish, **kwargs):
-        if finish == "executing" and any(pathlib.Path({folder!r}).glob(".satpc/scratch/*/*[0-9].labels")):
+        if finish == "executing" and any(pathlib.Path({folder!r}).glob(".satpc/progress/[!.]*.labels")):
             os.kill(os.getpid(), signal.SIGKILL)
 
 async def dask_setup(worker):
@@ -72,13 +73,13 @@ def dask(*arguments):
 
 
 @contextmanager
-def scheduler_with(*workers):
+def scheduler_with(*workers, flags=()):
     """Give the address and the processes, once all workers have joined. A worker is a list of flags."""
     from distributed import Client
 
     with ExitStack() as stack:
         scheduler = stack.enter_context(
-            dask("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
+            dask("scheduler", "--port", "0", "--scheduler-file", "scheduler.json", *flags)
         )
         announcement = Path("elsewhere/scheduler.json")
         while not (announcement.exists() and announcement.read_text().endswith("}")):
@@ -86,8 +87,8 @@ def scheduler_with(*workers):
             time.sleep(0.05)
         address = json.loads(announcement.read_text())["address"]
         processes = [
-            stack.enter_context(dask("worker", address, "--nthreads", "1", "--no-nanny", *flags))
-            for flags in workers
+            stack.enter_context(dask("worker", address, "--nthreads", "1", "--no-nanny", *worker))
+            for worker in workers
         ]
         with Client(address) as client:
             client.wait_for_workers(len(workers), timeout=120)
@@ -142,7 +143,7 @@ def test_ctrl_c_stops_local_workers_without_a_word(survey):
     with under_way(survey, "--workers", "1") as process:
         os.killpg(process.pid, signal.SIGINT)
         assert (process.communicate(timeout=60)[1], process.returncode) == ("", 130)
-    assert names_in() == []
+    assert not Path("out/.satpc/scratch").exists()
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")
@@ -165,3 +166,52 @@ def test_an_address_where_nothing_listens_is_one_line(survey, monkeypatch):
             "classify", survey / "files", "out", "--scheduler", address
         )
     assert names_in() == []
+
+
+def test_a_scheduler_without_the_package_is_one_line(survey, tmp_path):
+    Path("bare.py").write_text("import sys; sys.modules['sat_pointcloud'] = None")
+    with scheduler_with([], flags=["--preload", str(tmp_path / "bare.py")]) as (address, _):
+        line = refusal("classify", survey / "files", "out", "--scheduler", address)
+    assert f"scheduler lacks sat-pointcloud {__version__}" in line
+    assert not Path("out").exists()
+
+
+def test_each_fault_of_a_worker_is_named_before_the_work(survey):
+    from distributed import Client
+
+    read_only = "def touch(*_, **__): raise OSError(30, 'Read-only file system')\npathlib.Path.touch = touch"
+    faults = {
+        read_only: "Read-only file system): mount it",
+        "pathlib.Path.touch = None": "cannot run satpc (TypeError",
+        "sys.modules['sat_pointcloud'].__version__ = '0.0'": "(it has 0.0): install it there",
+    }
+    with scheduler_with([]) as (address, _), Client(address) as client:
+        for program, cause in faults.items():
+            client.run(exec, f"import pathlib, sys\n{program}", {})
+            assert cause in refusal("classify", survey / "files", "out", "--scheduler", address)
+    assert not Path("out").exists()
+
+
+def test_a_worker_says_what_it_cannot_reach():
+    Path("a.las").touch()
+    assert cluster._fault(os.name, ["a.las"], ["."]) is None
+    assert "cannot read b.las" in cluster._fault(os.name, ["a.las", "b.las"], ["."])
+    assert "cannot write in out" in cluster._fault(os.name, ["a.las"], [".", "out"])
+    assert "on Windows, or none" in cluster._fault({"nt": "posix"}.get(os.name, "nt"), ["a.las"], ["."])
+    assert names_in() == ["a.las"]
+
+
+def test_the_scheduler_holds_a_few_tasks_however_many_there_are():
+    from distributed import Client, LocalCluster, SchedulerPlugin
+
+    class Census(SchedulerPlugin):
+        most = 0
+
+        def update_graph(self, scheduler, **_):
+            self.most = max(self.most, len(scheduler.tasks))
+
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "n_workers": 1, "processes": False}
+    with LocalCluster(protocol="tcp://", **settings) as local, Client(local) as client:
+        local.scheduler.add_plugin(census := Census())
+        assert cluster.DaskRunner(client, 1).map(sum, [(n, 1) for n in range(60)]) == list(range(1, 61))
+    assert 1 < census.most < 15

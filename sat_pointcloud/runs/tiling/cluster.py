@@ -4,29 +4,35 @@ from __future__ import annotations
 
 import logging
 import os
+import pkgutil
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
+from uuid import uuid4
 
 from sat_pointcloud import __version__
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.extras import install_command
 from sat_pointcloud.engine.parallel import thread_count, thread_limit
+from sat_pointcloud.io.safety import check_writable
 from sat_pointcloud.runs.resources import Resources
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from distributed import Client, Future
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
+_VERSION = "sat_pointcloud:__version__"
 _CONNECT_SECONDS = 10
 _FIRST_WORKER_SECONDS = 120
 _FILES_PER_WORKER = 4  # in one batch: enough that few workers stand idle at its end
+_TASKS_PER_WORKER = 4  # at the scheduler, which holds a copy of the model for each
 
 # Ctrl-C reaches every process of the terminal. The command alone heeds it, and then closes its workers.
 _IGNORE_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
@@ -58,24 +64,34 @@ class DaskRunner(Runner):
     def map(self, task: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
         from distributed import KilledWorker
 
-        # Inside a partial, Dask leaves an item alone: it would search a tuple for tasks of its own.
-        calls = [partial(task, item) for item in items]
-        futures = self._client.map(partial(_alone, self._threads), calls, key="satpc", pure=False)
+        outcomes: list[Outcome] = []
+        futures: deque[Future] = deque()
         try:
             # Not `gather`, which on Ctrl-C leaves a traceback for each task that it waits for.
-            return [future.result() for future in futures]
+            for item in items:
+                while len(futures) >= _TASKS_PER_WORKER * self._workers():
+                    outcomes.append(futures.popleft().result())
+                # Inside a partial, Dask leaves an item alone: it would search a tuple for tasks of its own.
+                call = partial(_alone, self._threads, partial(task, item))
+                futures.append(self._client.submit(call, key=f"satpc-{uuid4().hex}"))
+            return outcomes + [future.result() for future in futures]
         except KilledWorker:
             raise SatpcError(
                 "Several workers died on one task, most likely for lack of memory: lower --max-memory."
             ) from None
 
     def batch_size(self) -> int:
-        return _FILES_PER_WORKER * max(1, len(self._client.nthreads()))
+        return _FILES_PER_WORKER * self._workers()
+
+    def _workers(self) -> int:
+        return max(1, len(self._client.nthreads()))
 
 
 @contextmanager
-def running(resources: Resources, threads: int | None, shared: Sequence[Path]) -> Iterator[Runner]:
-    """The runner that `resources` asks for. `shared` are paths that every worker must be able to see."""
+def running(
+    resources: Resources, threads: int | None, inputs: Sequence[Path], folders: Sequence[Path]
+) -> Iterator[Runner]:
+    """The runner that `resources` asks for. Every worker must read `inputs` and write in `folders`."""
     if not resources.uses_dask:
         yield Runner()
         return
@@ -95,8 +111,10 @@ def running(resources: Resources, threads: int | None, shared: Sequence[Path]) -
             client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
         else:
             client = stack.enter_context(_joined(str(resources.scheduler)))
-            _check_workers(client, shared)
         try:
+            if resources.scheduler:
+                _check_scheduler(client)
+                _check_workers(client, inputs, folders)
             yield DaskRunner(client, threads)
         except Exception as error:
             # How the loss shows depends on what the client was doing at that moment.
@@ -146,24 +164,58 @@ def _joined(address: str) -> Client:
         ) from None
 
 
-def _check_workers(client: Client, shared: Sequence[Path]) -> None:
+def _check_scheduler(client: Client) -> None:
+    """It unpickles every task on the way to a worker, and so imports what the task names."""
+    try:
+        version = client.run_on_scheduler(pkgutil.resolve_name, _VERSION)
+    except (ImportError, AttributeError) as error:
+        version = error
+    _check_version("The Dask scheduler", version)
+
+
+def _check_workers(client: Client, inputs: Sequence[Path], folders: Sequence[Path]) -> None:
     try:
         client.wait_for_workers(1, timeout=_FIRST_WORKER_SECONDS)
     except TimeoutError:
         raise SatpcError("The Dask scheduler has no workers: start some with `dask worker`.") from None
-    for worker, found in client.run(_inspect, shared, on_error="return").items():
-        if isinstance(found, OSError):  # it has just died, and the others can do without it
-            continue
-        if isinstance(found, Exception) or found[0] != __version__:
-            raise SatpcError(f"The worker {worker} lacks sat-pointcloud {__version__}: install it there.")
-        if unseen := found[1]:
-            raise SatpcError(
-                f"The worker {worker} cannot see {unseen[0]}: mount it at the same path on every machine."
-            )
+    for worker, version in _ask(client, pkgutil.resolve_name, _VERSION):
+        _check_version(worker, version)
+    # One scan for each place where scans really lie. As text: a Path may not unpickle on another system.
+    scans = {path.resolve().parent: str(path) for path in inputs}
+    for worker, fault in _ask(client, _fault, os.name, list(scans.values()), list(map(str, folders))):
+        if isinstance(fault, Exception):
+            raise SatpcError(f"{worker} cannot run satpc ({fault!r}): run `satpc doctor` there.")
+        if fault:
+            raise SatpcError(f"{worker} {fault}.")
 
 
-def _inspect(paths: Sequence[Path]) -> tuple[str, list[Path]]:
-    return __version__, [path for path in paths if not os.access(path, os.R_OK)]
+def _ask(client: Client, function: Callable[..., object], *arguments: object) -> list[tuple[str, object]]:
+    """What each worker returns or raises. One that has just died is left out: the others can do without."""
+    answers = client.run(function, *arguments, on_error="return").items()
+    return [(f"The worker {name}", answer) for name, answer in answers if not isinstance(answer, OSError)]
+
+
+def _check_version(who: str, version: object) -> None:
+    if version != __version__:
+        found = version if isinstance(version, Exception) else f"it has {version}"
+        raise SatpcError(f"{who} lacks sat-pointcloud {__version__} ({found}): install it there.")
+
+
+def _fault(system: str, scans: Sequence[str], folders: Sequence[str]) -> str | None:
+    """Why this worker cannot serve, and the cure."""
+    if system != os.name:
+        return "spells paths in another way: run the command and all workers on Windows, or none of them"
+    for path in *scans, *folders:
+        try:
+            if path in scans:
+                Path(path).open("rb").close()
+            else:
+                check_writable(Path(path))
+        except OSError as error:
+            need = "read" if path in scans else "write in"
+            cure = f"mount it at the same path on every machine, with the right to {need} it"
+            return f"cannot {need} {path} ({error.strerror}): {cure}"
+    return None
 
 
 def _alone(threads: int | None, call: Callable[[], Outcome]) -> Outcome:

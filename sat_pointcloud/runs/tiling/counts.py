@@ -6,7 +6,7 @@ from typing import Any
 from sat_pointcloud.core.report import Report
 
 _TOTALS = ("points", "protected", "non_finite", "doubtful")
-_TABLES = ("seeds", "result", "changed")
+_TABLES = ("seeds", "auto_seeds", "result", "changed")
 _REMARKS = ("notes", "warnings")
 
 
@@ -21,11 +21,17 @@ def add(total: Report, part: Report) -> None:
 
 
 def to_json(report: Report) -> dict[str, Any]:
-    """What `add` reads, in plain types, but for `changed`: only refining has any, and it never resumes."""
+    """What `add` reads, in plain types."""
     plain = {name: getattr(report, name) for name in _TOTALS + _REMARKS}
-    return plain | {"seeds": list(report.seeds.items()), "result": list(report.result.items())}
+    return plain | {name: list(getattr(report, name).items()) for name in _TABLES}
 
 
 def from_json(values: dict[str, Any]) -> Report:
     plain = {name: values[name] for name in _TOTALS + _REMARKS}
-    return Report(**plain, seeds=dict(values["seeds"]), result=dict(values["result"]))
+    tables = {name: {_key(key): count for key, count in values[name]} for name in _TABLES}
+    return Report(**plain | tables)
+
+
+def _key(key: Any) -> Any:
+    """JSON gives a pair of classes back as a list."""
+    return tuple(key) if isinstance(key, list) else key

@@ -17,6 +17,7 @@ from sat_pointcloud.core.report import Report
 from sat_pointcloud.lidar.learning.model import Model
 from sat_pointcloud.lidar.seeds.label_counts import LabelCounts
 from sat_pointcloud.lidar.smoothing.result import Result
+from sat_pointcloud.runs.tiling import progress
 from sat_pointcloud.runs.tiling.seeding import Seeding
 from sat_pointcloud.runs.tiling.tiles import Tile
 
@@ -44,8 +45,7 @@ class Labeller:
             labelled["row"] = rows
             labelled["label"] = result.labels[: len(rows)]
             labelled["confidence"] = result.confidence[: len(rows)]
-        with io.replacing(path) as draft:
-            draft.write_bytes(labelled.tobytes())
+        progress.save_tile(path, labelled, report)
         return report
 
     def _result(self, cloud: Cloud, report: Report) -> Result:
@@ -68,13 +68,14 @@ class Labeller:
             report.warnings.append(str(error))  # the survey's own model is the best that there is
 
 
-def write(scan: io.Scan, parts: Sequence[Path], target: Path, options: Options) -> None:
+def write(scan: io.Scan, parts: Sequence[Path], target: Path, scratch: Path, options: Options) -> None:
     """Put the labels that tiles saved in `parts` back in file order, and write the scan with them."""
-    scratch = parts[0].parent
     labels = _on_disk(scratch, scan.count, np.int32(NO_LABEL))
     confidence = _on_disk(scratch, scan.count, np.float32(0)) if options.confidence else None
     for part in parts:
-        labelled = np.frombuffer(part.read_bytes(), _LABELLED)
+        if not (saved := progress.load_tile(part)):
+            raise SatpcError(f"{part} was removed or damaged during the run: run the command again.")
+        labelled, _ = saved
         labels[labelled["row"]] = labelled["label"]
         if confidence is not None:
             confidence[labelled["row"]] = labelled["confidence"]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,17 +19,17 @@ from sat_pointcloud.runs.tiling.workspace import Workspace
 class Ledger:
     """One small record for each output, written after it."""
 
-    def __init__(self, folder: Path, space: Workspace, model: Model) -> None:
+    def __init__(self, folder: Path, space: Workspace, model: Model | None) -> None:
         self._folder, self._survey = folder, space.survey
-        # A seed in a distant file matters only through the model, so the model's bytes stand for them all.
-        model.save(model_file := space.new_path(".model"))
-        self._settings = {
-            "version": __version__,
-            "options": replace(space.options, threads=None, seeds=(), model=None).to_mapping(),
-            "tile_capacity": space.resources.tile_capacity(space.options),
-            "model": _digest(model_file),
-            "seeds": [_digest(path) for path in space.options.seeds],
-        }
+        self._settings = settings(space)
+        if model:
+            # A seed in a distant file matters only through the model, whose bytes stand for them all.
+            model.save(model_file := space.new_path(".model"))
+            self._settings["model"] = _digest(model_file)
+
+    def fingerprint(self, sheet: Sheet) -> str:
+        """Stands for all that the classes of a sheet depend on."""
+        return fingerprint(self._settings, stamps(self._survey.with_neighbours([sheet])))
 
     def recall(self, sheet: Sheet, target: Path) -> Report | None:
         """The report of `target`, if it is still what this run would write."""
@@ -44,17 +45,32 @@ class Ledger:
             draft.write_text(json.dumps(record), encoding="utf-8")
 
     def _made(self, sheet: Sheet, target: Path) -> dict[str, object]:
-        # Inputs are stamped as they were when opened: one that changed since must not pass for the new file.
-        scans = [each.scan for each in self._survey.with_neighbours([sheet])]
         status = target.stat()
-        return {
-            **self._settings,
-            "inputs": [[scan.path.name, scan.file_size, scan.modified] for scan in scans],
-            "output": [status.st_size, status.st_mtime_ns],
-        }
+        return {"from": self.fingerprint(sheet), "output": [status.st_size, status.st_mtime_ns]}
 
     def _path(self, target: Path) -> Path:
         return self._folder / f"{target.name}.json"
+
+
+def settings(space: Workspace) -> dict[str, object]:
+    """What a result depends on, besides the scans and the model. A file counts by its contents."""
+    options = replace(space.options, threads=None, seeds=(), model=None)
+    return {
+        "version": __version__,
+        "options": options.to_mapping(),
+        "tile_capacity": space.resources.tile_capacity(options),
+        "seeds": [_digest(path) for path in space.options.seeds],
+        "files": [_digest(value) for value in vars(options).values() if isinstance(value, Path)],
+    }
+
+
+def stamps(sheets: Sequence[Sheet]) -> list[object]:
+    """Scans as they were when opened: one that has changed since must not pass for the new file."""
+    return [[each.scan.path.name, each.scan.file_size, each.scan.modified, each.checksum] for each in sheets]
+
+
+def fingerprint(*values: object) -> str:
+    return hashlib.sha256(json.dumps(values).encode()).hexdigest()[:32]
 
 
 def _digest(path: Path) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -32,19 +33,23 @@ class Sheet:
     bounds: Box
     squares: np.ndarray  # keys of the REACH-wide squares that hold points; a stray point adds just one
     non_finite: Counter[int]  # the labels of the points that have no place, and so are in no tile
+    checksum: int  # of the points, since an edit can keep a file's size and time
 
     @classmethod
     def of(cls, scan: Scan, options: Options) -> Sheet:
         counts, bounds, squares = LabelCounts(Counter(), 0), Box.around(np.empty((0, 2))), []
         non_finite: Counter[int] = Counter()
+        checksum = 0
         for chunk in scan.chunks():
+            for array in chunk.arrays().values():
+                checksum = zlib.crc32(np.ascontiguousarray(array).data, checksum)
             finite = masks.finite(chunk)
             xyz = chunk.xyz if finite.all() else chunk.xyz[finite]
             counts += LabelCounts.of(chunk, options)
             bounds |= Box.around(xyz)
             squares.append(_squares(xyz))
             non_finite.update(chunk.labels[~finite].tolist())
-        return cls(scan, counts, bounds, np.unique(np.concatenate(squares)), non_finite)
+        return cls(scan, counts, bounds, np.unique(np.concatenate(squares)), non_finite, checksum)
 
     @property
     def middle(self) -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import shutil
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -10,7 +11,6 @@ from functools import partial
 from itertools import count
 from operator import call
 from pathlib import Path
-from tempfile import mkdtemp
 
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.options import Options
@@ -68,8 +68,9 @@ def scratch_folder(home: Path) -> Iterator[Path]:
     """
     shutil.rmtree(home, ignore_errors=True)
     home.mkdir(exist_ok=True)
-    folder = Path(mkdtemp(dir=home)).absolute()
+    folder = home.absolute() / os.urandom(6).hex()
     try:
+        folder.mkdir()
         shutil.copymode(home, folder)  # workers may run as another user of the same group
         yield folder
     finally:
