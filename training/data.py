@@ -13,8 +13,15 @@ from training.simulator import Part, simulate
 
 SCORED_TILE = "ign-77060_627755"  # covers the same ground as a scored scene
 HELD_OUT = ("ahn-amsterdam-2", "ahn-wires-2", "ign-77055_627760", "ign-slope-2")
-SIMULATED, SIMULATED_HELD_OUT = 600, 40
-_SIMULATED_POINTS = 40_000
+SIMULATED, SIMULATED_HELD_OUT = 900, 64
+_SIMULATED_POINTS = 36_000
+# Of every 16 seeds, these show what is rare by chance, and in the open data too.
+_RARE_SCENES = {
+    0: ("airborne", "corridor"),
+    4: ("airborne", "bridge"),
+    8: ("airborne", "lake"),
+    12: ("airborne", "bridge"),
+}
 
 
 def any_of(*parts: str) -> int:
@@ -66,7 +73,8 @@ def simulated_scan(seed: int, cache: Path) -> Source:
     """Simulated once, and then read from `cache`."""
     path = cache / f"scan{seed}.npz"
     if not zipfile.is_zipfile(path):
-        scan = simulate(seed, points=_SIMULATED_POINTS)
+        sensor, setting = _RARE_SCENES.get(seed % 16, (None, None))
+        scan = simulate(seed, sensor, setting, points=_SIMULATED_POINTS)
         labels = np.array([any_of(part.name.lower()) for part in Part], np.int32)[scan.part]
         cloud = Cloud(scan.xyz, labels, scan.intensity, scan.return_number, scan.number_of_returns, scan.rgb)
         np.savez(path, sensor=scan.sensor, **cloud.arrays())

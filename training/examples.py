@@ -1,12 +1,13 @@
 """An endless, seeded series of training examples: real and simulated crops in turn."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.lidar.features.scene import Scene
+from sat_pointcloud.lidar.spatial.frame import Frame
 from sat_pointcloud.lidar.stock.inputs import Level, levels_of
 from training import data
 from training.augment import varied
@@ -22,7 +23,7 @@ class Example:
 
     @classmethod
     def of(cls, cloud: Cloud, pose: int = 0) -> "Example":
-        scene = Scene.of(cloud, np.arange(len(cloud)), None, 1)
+        scene = Scene.of(cloud, np.arange(len(cloud)), replace(Frame.of(cloud), version=2), 1)
         return cls(levels_of(scene), cloud.labels[scene.rows], pose)
 
 

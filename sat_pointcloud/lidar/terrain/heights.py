@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sat_pointcloud.lidar.spatial.columns import Columns
-from sat_pointcloud.lidar.spatial.raster import Grid, fill
 from sat_pointcloud.lidar.spatial.frame import Frame
+from sat_pointcloud.lidar.spatial.raster import Grid, fill
 from sat_pointcloud.lidar.terrain import ground_filter
 
 _FINE_CELL = 0.22  # metres, at least
