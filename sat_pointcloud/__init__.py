@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from sat_pointcloud.lidar.learning.model import Model as Model
     from sat_pointcloud.pdal_stage.pipelines import pdal_filter as pdal_filter
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Imported on first use, so that `satpc --help` never waits for numba.
 _HOMES = {

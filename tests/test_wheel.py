@@ -10,7 +10,7 @@ import pytest
 
 from tests.doors import ROOT, classes, small_scan
 
-EXTRAS = ["PIL", "dask", "distributed", "open3d", "pdal", "plyfile", "pyogrio", "shapely"]
+EXTRAS = ["PIL", "dask", "distributed", "open3d", "pdal", "plyfile", "pyogrio"]
 
 # What the installed `satpc` script does, after making sure of the conditions.
 LAUNCHER = f"""

@@ -9,8 +9,16 @@ import typer
 
 from sat_pointcloud import runs
 from sat_pointcloud.cli.display import print_changes, print_classes, print_written, reporting
-from sat_pointcloud.cli.flags import Quiet, ReportFile, Source, Target, option_flags
-from sat_pointcloud.cli.surveys import MaxMemory, Outputs, Scans, Scheduler, Workers, classify_folder
+from sat_pointcloud.cli.flags import Progress, Quiet, ReportFile, Source, Target, option_flags
+from sat_pointcloud.cli.surveys import (
+    MaxMemory,
+    Outputs,
+    Recursive,
+    Scans,
+    Scheduler,
+    Workers,
+    classify_folder,
+)
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.options import CLASSIFY, REFINE, Options
 from sat_pointcloud.runs.resources import Resources
@@ -33,23 +41,25 @@ def classify(
     view: View = False,
     report_file: ReportFile = None,
     quiet: Quiet = False,
+    progress: Progress = False,
+    recursive: Recursive = False,
 ) -> None:
-    """Classify a scan, or a folder of scans, from a few labels.
+    """Classify a scan, or a survey of many, from a few labels.
 
     With no labels, or only ground, seeds for ground, vegetation and building are found by rule.
     """
-    from sat_pointcloud.runs import files
+    from sat_pointcloud.runs import files, folders
 
     resources = Resources.from_flags(max_memory, workers, scheduler)
-    if source.is_dir():
+    if folders.is_survey(source):
         if preview or view:
             raise SatpcError("--preview and --view show one file: use `satpc view` on an output afterwards.")
-        classify_folder(source, target, options, resources, report_file, quiet)
+        classify_folder(source, target, options, resources, report_file, quiet, progress, recursive)
         return
     files.check_targets(source, options, target, report_file, preview)
     files.check_report_name(report_file)
     with _showing(source, target, options, preview, view):
-        with reporting(quiet) as report:
+        with reporting(quiet, progress) as report:
             runs.classify_file(source, target, options, resources, report)
         if report_file:
             files.write_report(report, report_file)
@@ -66,16 +76,19 @@ def refine(
     max_memory: MaxMemory = None,
     report_file: ReportFile = None,
     quiet: Quiet = False,
+    progress: Progress = False,
 ) -> None:
     """Clean the classes of a scan that is already classified.
 
     Its labels are the starting point, and any of them may change.
     """
-    from sat_pointcloud.runs import files
+    from sat_pointcloud.runs import files, folders
 
+    if folders.is_survey(source):
+        raise SatpcError(f"{source} is a survey, and refine takes one scan: give the name of a file in it.")
     files.check_targets(source, options, target, report_file)
     files.check_report_name(report_file)
-    with reporting(quiet) as report:
+    with reporting(quiet, progress) as report:
         runs.refine_file(source, target, options, Resources.from_flags(max_memory), report)
     if report_file:
         files.write_report(report, report_file)

@@ -1,5 +1,6 @@
 """What commands print. Results go to stdout; progress, notes, warnings and errors go to stderr."""
 
+import json
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -14,6 +15,11 @@ Cell = str | int
 def tell(kind: str, message: object) -> None:
     """One line on stderr, whatever a file name in it may hold."""
     print(f"{kind}: {printable(message)}", file=sys.stderr)
+
+
+def emit(event: str, **details: object) -> None:
+    """One line of `--progress`. It is ASCII, whatever the encoding of stderr."""
+    print(json.dumps({"event": event, **details}), file=sys.stderr, flush=True)
 
 
 def printable(text: object) -> str:
@@ -57,21 +63,26 @@ def print_written(report: Report, target: Path) -> None:
 
 
 @contextmanager
-def reporting(quiet: bool) -> Iterator[Report]:
-    """A report whose stages show as progress bars, and whose remarks are printed at the end."""
+def reporting(quiet: bool, progress: bool = False) -> Iterator[Report]:
+    """A report whose stages show as bars, or as JSON for `progress`. Its remarks are printed at the end."""
     report = Report()
     try:
-        if quiet or not sys.stderr.isatty():
+        if progress:
+            report.on_stage = lambda name: emit("stage", name=name)
+            yield report
+        elif quiet or not sys.stderr.isatty():
             yield report
         else:
             with _stage_bars() as report.on_stage:
                 yield report
     finally:
         # Also after a failure: a remark such as "no seed matched" is often its cause.
-        for note in [] if quiet else report.notes:
-            tell("Note", note)
-        for warning in report.warnings:
-            tell("Warning", warning)
+        for kind, remarks in ("note", [] if quiet else report.notes), ("warning", report.warnings):
+            for remark in remarks:
+                if progress:
+                    emit(kind, text=remark)
+                else:
+                    tell(kind.capitalize(), remark)
 
 
 @contextmanager

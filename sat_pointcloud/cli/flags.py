@@ -16,6 +16,9 @@ Command = Callable[..., None]
 Source = Annotated[Path, typer.Argument(metavar="INPUT", help="A LAS, LAZ or PLY scan. It is never changed.")]
 Target = Annotated[Path, typer.Argument(metavar="OUTPUT", help="Its suffix chooses the format.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
+Progress = Annotated[
+    bool, typer.Option("--progress", help="Write progress and remarks to stderr as lines of JSON.")
+]
 ReportFile = Annotated[
     Path | None, typer.Option("--report", metavar="FILE", help="Write counts and timings as JSON.")
 ]

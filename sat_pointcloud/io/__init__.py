@@ -22,6 +22,9 @@ if TYPE_CHECKING:
     from sat_pointcloud.io.seeds.read import SeedFile as SeedFile
     from sat_pointcloud.io.seeds.read import read_seed_file as read_seed_file
     from sat_pointcloud.io.seeds.table import write_seed_csv as write_seed_csv
+    from sat_pointcloud.io.vpc import is_vpc as is_vpc
+    from sat_pointcloud.io.vpc import read_vpc as read_vpc
+    from sat_pointcloud.io.vpc import write_vpc as write_vpc
 
 _EXPORTS = {
     "crs": ["units_from_wkt"],
@@ -31,6 +34,7 @@ _EXPORTS = {
     "seeds.place": ["Matches", "place_seeds", "with_seed_files"],
     "seeds.read": ["SeedFile", "read_seed_file"],
     "seeds.table": ["write_seed_csv"],
+    "vpc": ["is_vpc", "read_vpc", "write_vpc"],
 }
 
 

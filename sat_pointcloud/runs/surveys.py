@@ -27,7 +27,6 @@ from sat_pointcloud.runs.tiling.workspace import Workspace, scratch_folder
 
 OnFailure = Callable[[Path, SatpcError], None]
 
-STATE = ".satpc"  # in an output folder: the ledger, and the scratch space and progress of an unfinished run
 _SCRATCH, _PROGRESS = "scratch", "progress"
 
 
@@ -71,8 +70,12 @@ def classify_folder(
     resources: Resources,
     report: Report,
     on_written: Callable[[Path], None],
+    folder: Path | None = None,
 ) -> list[Path]:
-    """Write each scan to its target, all in one folder. Returns the scans that failed; warnings say why."""
+    """Write each scan to its target. Returns the scans that failed; warnings say why.
+
+    The targets lie in one folder, or anywhere below `folder`.
+    """
     _check_init(options)
     targets = {path.absolute(): target for path, target in targets.items()}
     failed: list[Path] = []
@@ -83,9 +86,9 @@ def classify_folder(
 
     scans = _open(list(targets), options, report, fail)
     model, seeding = files.load_model(options), Seeding.read(scans[0], options)
-    state = next(iter(targets.values())).with_name(STATE)
+    state = (folder or next(iter(targets.values())).parent) / folders.STATE
     if (state / _SCRATCH).exists():  # only a killed run leaves it
-        folders.remove_drafts(state.parent, state)
+        folders.remove_drafts(state, *{target.parent for target in targets.values()})
     with _surveyed(scans, state, options, resources, report, fail) as (space, kept):
         space.survey.counts.check_unlabelled()
         wanted, codes = {}, _codes(space.survey, seeding, model)

@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 
 
 def read_geojson(path: Path) -> Drawing:
-    _require(path, "shapely")
     from shapely.errors import ShapelyError
     from shapely.geometry import shape
 
@@ -64,7 +63,8 @@ def read_geojson(path: Path) -> Drawing:
 
 def read_layers(path: Path) -> list[Drawing]:
     """Each layer of a GeoPackage or Shapefile that has shapes and a class field."""
-    _require(path, "shapely", "pyogrio")
+    if not find_spec("pyogrio"):
+        raise SatpcError(f"Reading {path} needs an extra: {install_command('vector')}")
     import pyogrio
     import shapely
     from pyogrio.errors import DataLayerError, DataSourceError
@@ -127,8 +127,3 @@ def _could_be_degrees(drawing: Drawing) -> bool:
 def _no_class_field(path: Path, names: Sequence[str]) -> SatpcError:
     others = f" (it has {', '.join(map(repr, names))})" if names else ""
     return SatpcError(f"{path} has no classes{others}: put a code or an ASPRS name in a field named 'class'.")
-
-
-def _require(path: Path, *modules: str) -> None:
-    if not all(map(find_spec, modules)):
-        raise SatpcError(f"Reading {path} needs an extra: {install_command('vector')}")

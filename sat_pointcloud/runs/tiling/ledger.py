@@ -49,7 +49,10 @@ class Ledger:
         return {"from": self.fingerprint(sheet), "output": [status.st_size, status.st_mtime_ns]}
 
     def _path(self, target: Path) -> Path:
-        return self._folder / f"{target.name}.json"
+        """Files in different subfolders may share a name."""
+        subfolder = target.parent.relative_to(self._folder.parent)
+        mark = f".{hashlib.sha256(bytes(subfolder)).hexdigest()[:16]}" if subfolder.parts else ""
+        return self._folder / f"{target.name}{mark}.json"
 
 
 def settings(space: Workspace) -> dict[str, object]:

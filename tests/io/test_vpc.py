@@ -1,0 +1,64 @@
+"""Reading the list of a virtual point cloud."""
+
+import json
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sat_pointcloud import io
+from sat_pointcloud.core.errors import SatpcError
+
+
+def listing(path, *links, encoding="utf-8"):
+    items = [{"assets": {"data": {"href": link, "roles": ["data"]}}} for link in links]
+    path.write_text(json.dumps({"features": items}, ensure_ascii=False), encoding=encoding)
+    return path
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize(
+    "link", ["./../é a.laz", "../é a.laz", ".\\..\\é a.laz", "../%C3%A9%20a.laz", "{path}", "{url}"]
+)
+def test_every_spelling_leads_to_the_file(tmp_path, link, encoding):
+    (scan := tmp_path / "é a.laz").touch()
+    (tmp_path / "lists").mkdir()
+    link = link.format(path=scan, url=scan.as_uri())
+    assert io.read_vpc(listing(tmp_path / "lists" / "all.vpc", link, link, encoding=encoding)) == [scan]
+
+
+def test_a_name_that_looks_escaped_is_taken_as_it_is(tmp_path):
+    for name in ("a%20b.laz", "a b.laz"):
+        (tmp_path / name).touch()
+    assert io.read_vpc(listing(tmp_path / "all.vpc", "./a%20b.laz")) == [tmp_path / "a%20b.laz"]
+
+
+def test_an_overview_is_not_a_scan(tmp_path):
+    assets = {"all": {"href": "./thin.laz", "roles": ["overview"]}, "data": {"href": "./a.laz"}}
+    (tmp_path / "all.vpc").write_text(json.dumps({"features": [{"assets": assets}]}))
+    assert io.read_vpc(tmp_path / "all.vpc") == [tmp_path / "a.laz"]
+
+
+@pytest.mark.parametrize("link", ["https://example.invalid/a.copc.laz", "s3://b/a.laz", "/vsis3/b/a.laz"])
+def test_a_remote_file_is_refused(tmp_path, link):
+    with pytest.raises(SatpcError, match="not a local file"):
+        io.read_vpc(listing(tmp_path / "all.vpc", "./a.laz", link))
+
+
+ANY_JSON = st.recursive(
+    st.none() | st.integers() | st.text(max_size=4),
+    lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.sampled_from(["href", "roles"]), inner),
+)
+
+
+@given(ANY_JSON, st.integers(0, 3))
+def test_any_json_gives_files_or_one_line(tmp_path_factory, value, depth):
+    wrapped = [value, {"features": value}, {"features": [{"assets": value}]}]
+    wrapped.append({"features": [{"assets": {"data": {"href": value}}}]})
+    path = tmp_path_factory.mktemp("vpc") / "all.vpc"
+    path.write_text(json.dumps(wrapped[depth]))
+    try:
+        assert {type(file) for file in io.read_vpc(path)} == {type(Path())}
+    except SatpcError as error:
+        assert str(path) in str(error)

@@ -1,0 +1,84 @@
+"""Surveys in subfolders and in virtual point clouds."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.doors import classes, refusal, satpc, succeeds
+from tests.io.test_vpc import listing
+from tests.runs.surveys import names_in
+
+# Where the files of the survey go. Two of them share a name.
+PLACES = {"a.las": "top.las", "c.las": "north/tile.las", "d.las": "south/deep/tile.las"}
+
+
+@pytest.fixture
+def model(survey):
+    """Lay out the survey in `in/`, and give the flags that spare each test the training."""
+    for name, place in PLACES.items():
+        Path("in", place).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(survey / "files" / name, Path("in", place))
+    return "--model", survey / "model"
+
+
+def scans_below(folder):
+    return sorted(path.relative_to(folder).as_posix() for path in Path(folder).rglob("*.la[sz]"))
+
+
+def test_subfolders_are_mirrored_on_request_and_not_done_twice(model):
+    succeeds("classify", "in", "flat", *model)
+    assert scans_below("flat") == ["top.las"]
+    shutil.copytree("flat", "in/.hidden")
+    Path("in/north/loop").symlink_to(Path("in").absolute())
+
+    done = succeeds("classify", "in", "in/out", "--recursive", "--progress", *model)
+    assert scans_below("in/out") == sorted(PLACES.values())
+    events = [event for event in map(json.loads, done.stderr.splitlines()) if event["event"] == "file"]
+    assert [(event["written"], event["files"]) for event in events] == [(1, 3), (2, 3), (3, 3)]
+    assert "3 of 3 files" in succeeds("classify", "in", "in/out", "--recursive", *model).stderr
+
+
+def test_a_virtual_point_cloud_gets_the_classes_of_its_folder(model):
+    listing(Path("all.vpc"), *(f"./in/{place}" for place in PLACES.values()))
+    succeeds("classify", "in", "by_folder", "--recursive", *model)
+    succeeds("classify", "all.vpc", "by_list", *model)
+    for place in PLACES.values():
+        assert np.array_equal(classes(f"by_list/{place}"), classes(f"by_folder/{place}"))
+
+
+def test_a_missing_file_is_reported_and_the_rest_are_written(model):
+    done = satpc("classify", listing(Path("all.vpc"), "./in/top.las", "./in/gone/a.las"), "out", *model)
+    assert done.returncode == 1
+    assert "a.las does not exist" in done.stderr
+    assert names_in("out") == [".satpc", "top.las"]
+
+
+def test_training_takes_a_list_or_subfolders(model):
+    listing(Path("all.vpc"), *(f"./in/{place}" for place in PLACES.values()))
+    for source in (["all.vpc"], ["in", "--recursive"]):
+        succeeds("train", *source, "--model", "model", "--report", "report.json")
+        assert json.loads(Path("report.json").read_text())["points"] == 3 * len(classes("in/top.las"))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["classify", "all.vpc", "all.vpc"], "would overwrite the input"),
+        (["classify", "all.vpc", "out", "--report", "all.vpc"], "would overwrite the input"),
+        (["train", "all.vpc", "--model", "all.vpc"], "would overwrite the input"),
+        (["classify", "all.vpc", "in"], "would overwrite the scans"),
+        (["classify", "in", "in.vpc"], "would overwrite the scans"),
+        (["classify", "in", "in/south", "--recursive"], "would overwrite the scans"),
+        (["classify", "all.vpc", "out.laz"], "a folder or a .vpc"),
+        (["classify", "in/south", "out"], "--recursive"),
+        (["refine", "all.vpc", "out.vpc"], "takes one scan"),
+    ],
+)
+def test_what_would_harm_a_survey_is_refused(model, arguments, words):
+    listing(Path("all.vpc"), "./in/top.las")
+    before = sorted(Path().rglob("*"))
+    assert words in refusal(*arguments)
+    assert sorted(Path().rglob("*")) == before
