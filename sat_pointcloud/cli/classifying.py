@@ -11,6 +11,7 @@ from sat_pointcloud import runs
 from sat_pointcloud.cli.display import print_changes, print_classes, print_written, reporting
 from sat_pointcloud.cli.flags import Progress, Quiet, ReportFile, Source, Target, option_flags
 from sat_pointcloud.cli.surveys import (
+    Copc,
     MaxMemory,
     Outputs,
     Recursive,
@@ -43,6 +44,7 @@ def classify(
     quiet: Quiet = False,
     progress: Progress = False,
     recursive: Recursive = False,
+    copc: Copc = False,
 ) -> None:
     """Classify a scan, or a survey of many, from a few labels.
 
@@ -54,8 +56,10 @@ def classify(
     if folders.is_survey(source):
         if preview or view:
             raise SatpcError("--preview and --view show one file: use `satpc view` on an output afterwards.")
-        classify_folder(source, target, options, resources, report_file, quiet, progress, recursive)
+        classify_folder(source, target, options, resources, report_file, quiet, progress, recursive, copc)
         return
+    if copc and not target.name.lower().endswith(".copc.laz"):
+        raise SatpcError(f"--copc is for surveys: to write one file as COPC, end {target} in .copc.laz.")
     files.check_targets(source, options, target, report_file, preview)
     files.check_report_name(report_file)
     with _showing(source, target, options, preview, view):

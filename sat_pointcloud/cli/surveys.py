@@ -26,6 +26,7 @@ Outputs = Annotated[
     ),
 ]
 Recursive = Annotated[bool, typer.Option("--recursive", help="Take the scans in subfolders too.")]
+Copc = Annotated[bool, typer.Option("--copc", help="Write each scan of a survey as NAME.copc.laz.")]
 MaxMemory = Annotated[
     str | None,
     typer.Option(
@@ -89,10 +90,11 @@ def classify_folder(
     quiet: bool,
     progress: bool = False,
     recursive: bool = False,
+    copc: bool = False,
 ) -> None:
     from sat_pointcloud.runs import files, folders, surveys
 
-    targets = folders.targets_in(target, source, options, recursive)
+    targets = folders.targets_in(target, source, options, recursive, copc)
     folder, numbers = folders.output_folder(target), count(1)
     index = target if io.is_vpc(target) else None
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sat_pointcloud.core.classes import class_name
+from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.core.errors import SatpcError
 
 # The confusion matrix grows with the square of this. It is all that LAS can hold.
@@ -53,6 +54,29 @@ def _confusion(result: np.ndarray, truth: np.ndarray) -> tuple[np.ndarray, np.nd
         )
     cells = np.searchsorted(codes, truth) * len(codes) + np.searchsorted(codes, result)
     return codes, np.bincount(cells, minlength=len(codes) ** 2).reshape(len(codes), -1)
+
+
+def labels_in_order_of(reference: Cloud, twin: Cloud) -> np.ndarray | None:
+    """The twin's label for each point of `reference`, or None if it holds other points.
+
+    It may have them in another order, as COPC does, or slightly rounded, but not both.
+    """
+    if len(twin) != len(reference):
+        return None
+    if np.array_equal(twin.xyz, reference.xyz, equal_nan=True):
+        return twin.labels
+    # Points in one place are told apart by what was measured there.
+    shared = twin.arrays().keys() & reference.arrays().keys()
+    measured = [name for name in ("intensity", "return_number") if name in shared]
+    rows, twin_rows = (
+        np.lexsort([*(getattr(cloud, name) for name in measured), *cloud.xyz.T])
+        for cloud in (reference, twin)
+    )
+    if np.array_equal(twin.xyz[twin_rows], reference.xyz[rows], equal_nan=True):
+        labels = np.empty_like(twin.labels)
+        labels[rows] = twin.labels[twin_rows]
+        return labels
+    return None if count_moved(twin.xyz, reference.xyz) else twin.labels
 
 
 def count_moved(xyz: np.ndarray, reference: np.ndarray) -> int:

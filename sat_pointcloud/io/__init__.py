@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sat_pointcloud.io.crs import units_from_wkt as units_from_wkt
+    from sat_pointcloud.io.formats import COPC_SUFFIX as COPC_SUFFIX
     from sat_pointcloud.io.formats import SUFFIXES as SUFFIXES
     from sat_pointcloud.io.formats import check_output as check_output
     from sat_pointcloud.io.formats import open_scan as open_scan
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 
 _EXPORTS = {
     "crs": ["units_from_wkt"],
-    "formats": ["SUFFIXES", "check_output", "open_scan", "write_scan", "written_label_field"],
+    "formats": ["COPC_SUFFIX", "SUFFIXES", "check_output", "open_scan", "write_scan", "written_label_field"],
     "safety": ["check_target", "replacing"],
     "scan": ["Scan"],
     "seeds.place": ["Matches", "place_seeds", "with_seed_files"],

@@ -29,7 +29,8 @@ if TYPE_CHECKING:
 
 _EPSG_LENGTHS = {9001: METRE, 9002: FOOT, 9003: US_FOOT}
 _USER_DEFINED = 32767
-_GEOGRAPHIC_MODEL = 2
+_GEOGRAPHIC_MODEL, _GEOCENTRIC_MODEL = 2, 3
+_EARTH_CENTRED = "The coordinates are Earth-centred, so z is not up: reproject the scan first."
 
 
 def parse_crs(text: str | None) -> CRS | None:
@@ -50,7 +51,7 @@ def units_of(crs: CRS | None) -> Units | None:
     if crs is None:
         return None
     if crs.is_geocentric:
-        raise SatpcError("The coordinates are Earth-centred, so z is not up: reproject the scan first.")
+        raise SatpcError(_EARTH_CENTRED)
     sizes = [axis.unit_conversion_factor for axis in crs.axis_info]
     if len(sizes) < 2 or not all(0 < size < math.inf for size in sizes):
         return None
@@ -81,8 +82,9 @@ class GeoKeys:
     """The GeoTIFF keys that matter here. A unit key overrules the unit that an EPSG code implies."""
 
     angular: bool
+    geocentric: bool
     horizontal_code: int | None
-    vertical_code: int | None
+    vertical_datum: int | None  # the code of a vertical CRS, or of its datum alone, as in GeoTIFF 1.0
     horizontal_unit: float | None
     vertical_unit: float | None
 
@@ -95,14 +97,19 @@ class GeoKeys:
         horizontal_code = keys.get(2048 if angular else 3072)
         return cls(
             angular=angular,
+            geocentric=not projected and keys.get(1024) == _GEOCENTRIC_MODEL,
             horizontal_code=None if horizontal_code == _USER_DEFINED else horizontal_code,
-            vertical_code=keys.get(4096),
+            vertical_datum=next(
+                (keys[key] for key in (4096, 4098) if keys.get(key, _USER_DEFINED) != _USER_DEFINED), None
+            ),
             horizontal_unit=None if angular else _EPSG_LENGTHS.get(keys.get(3076, 0)),
             vertical_unit=_EPSG_LENGTHS.get(keys.get(4099, 0)),
         )
 
     def units(self) -> Units | None:
-        if self.horizontal_unit and (self.vertical_unit or not self.vertical_code):
+        if self.geocentric:
+            raise SatpcError(_EARTH_CENTRED)
+        if self.horizontal_unit and (self.vertical_unit or not self.vertical_datum):
             return Units(self.horizontal_unit, self.vertical_unit or self.horizontal_unit)
         if from_codes := units_of(self.crs()):
             return from_codes
@@ -118,9 +125,9 @@ class GeoKeys:
             return plane
         if plane.is_projected:
             plane = _with_unit(plane, self.horizontal_unit)
-        height = _from_epsg(self.vertical_code)
-        if height is None or not height.is_vertical or height.is_compound:
-            implied = METRE if plane.is_geographic else _unit_of(plane)
+        implied = METRE if plane.is_geographic else _unit_of(plane)
+        height = _heights(self.vertical_datum, self.vertical_unit or implied)
+        if height is None:
             if self.vertical_unit in (None, implied):
                 return plane
             height = parse_crs('VERT_CS["unknown",VERT_DATUM["unknown",2005],UNIT["metre",1],AXIS["Up",UP]]')
@@ -132,6 +139,23 @@ class GeoKeys:
 
 def _from_epsg(code: int | None) -> CRS | None:
     return parse_crs(f"EPSG:{code}") if code else None
+
+
+def _heights(code: int | None, unit: float) -> CRS | None:
+    """The vertical CRS with this code, or else the one that measures in `unit` from the datum with it."""
+    if code is None:
+        return None
+    if (crs := _from_epsg(code)) and crs.is_vertical and not crs.is_compound:
+        return crs
+    from pyproj.crs import Datum, VerticalCRS
+    from pyproj.exceptions import CRSError
+
+    try:
+        datum = Datum.from_epsg(code)
+        crs = _with_unit(VerticalCRS(f"{datum.name} height", datum), unit)
+    except CRSError:
+        return None
+    return _from_epsg(crs.to_epsg()) or crs
 
 
 def _unit_of(crs: CRS) -> float:
@@ -146,7 +170,7 @@ def _with_unit(crs: CRS, metres: float | None) -> CRS:
     description: dict[str, Any] = crs.to_json_dict()
     description.pop("id", None)
     description["name"] += f" in {length_name(metres)}"
-    name = {METRE: "metre", FOOT: "foot", US_FOOT: "US survey foot"}[metres]
+    name = {METRE: "metre", FOOT: "foot", US_FOOT: "US survey foot"}.get(metres, length_name(metres))
     for axis in description["coordinate_system"]["axis"]:
         axis["unit"] = {"type": "LinearUnit", "name": name, "conversion_factor": metres}
     return CRS.from_json_dict(description)

@@ -25,6 +25,7 @@ class Field:
     shift: int = 0  # the lowest of those bits
     scale: float = 1.0
     offset: float = 0.0
+    no_data: float | None = None  # the stored number that stands for no value
 
     @property
     def end(self) -> int:
@@ -43,7 +44,7 @@ class Field:
         return float(info.min), float(info.max)
 
     def read(self, records: np.ndarray) -> np.ndarray:
-        values = self._window(records)
+        values = self.window(records)
         if self.bits:
             return (values >> self.shift) & (2**self.bits - 1)
         if self.is_scaled:
@@ -52,7 +53,7 @@ class Field:
         return values.astype(self.dtype.newbyteorder("="))
 
     def write(self, records: np.ndarray, values: np.ndarray, rows: np.ndarray | slice = slice(None)) -> None:
-        window = self._window(records)
+        window = self.window(records)
         stored = self._encode(values)
         if self.bits:
             others = window[rows] & (0xFF ^ ((2**self.bits - 1) << self.shift))
@@ -67,7 +68,17 @@ class Field:
             error = stored.astype(self.dtype) * np.float64(self.scale) + self.offset - values
             return (low <= stored) & (stored <= high) & (np.abs(error) <= tolerance)
 
-    def _window(self, records: np.ndarray) -> np.ndarray:
+    def extremes(self, records: np.ndarray) -> tuple[float, float]:
+        """The least and the greatest value of a field of whole bytes, passing over NaN."""
+        stored = np.ascontiguousarray(self.window(records))
+        with np.errstate(invalid="ignore"):
+            low, high = sorted(
+                float(end.reduce(stored)) * self.scale + self.offset for end in (np.fmin, np.fmax)
+            )
+        return low, high
+
+    def window(self, records: np.ndarray) -> np.ndarray:
+        """The stored numbers, as a view of the records."""
         return records[:, self.start : self.end].view(self.dtype)[:, 0]
 
     def _encode(self, values: np.ndarray) -> np.ndarray:

@@ -9,18 +9,20 @@ import numpy as np
 
 from sat_pointcloud.core.classes import AUTOMATIC
 from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.io.copc.write import to_copc
 from sat_pointcloud.io.las.scan import LasScan
-from sat_pointcloud.io.las.write import las_to_las
+from sat_pointcloud.io.las.write import draft_of_las, las_to_las
 from sat_pointcloud.io.las_to_ply import las_to_ply
 from sat_pointcloud.io.output import Output
 from sat_pointcloud.io.ply.header import is_ply
 from sat_pointcloud.io.ply.scan import PlyScan
 from sat_pointcloud.io.ply.write import ply_to_ply
-from sat_pointcloud.io.ply_to_las import ply_to_las
+from sat_pointcloud.io.ply_to_las import draft_of_ply, ply_to_las
 from sat_pointcloud.io.safety import StrPath, check_room, check_target, reading, replacing
 from sat_pointcloud.io.scan import Scan
 
 SUFFIXES = (".las", ".laz", ".ply")
+COPC_SUFFIX = ".copc.laz"
 
 
 def open_scan(
@@ -48,14 +50,25 @@ def open_scan(
 
 
 def check_output(
-    scan: Scan, target: StrPath, codes: Iterable[int], *, confidence: bool = False, upgrade: bool = False
+    scan: Scan,
+    target: StrPath,
+    codes: Iterable[int],
+    *,
+    confidence: bool = False,
+    upgrade: bool = False,
+    notes: list[str] | None = None,
 ) -> list[str]:
-    """Refuse now what `write_scan` would refuse after the slow work, and say what it will not carry over."""
+    """Refuse now what `write_scan` would refuse after the slow work, and say what it will not carry over.
+
+    What is worth knowing but no cause for a warning is added to `notes`.
+    """
     wanted = np.array([code for code in codes if code >= 0], np.int64)
     output = _plan(scan, Path(target), int(wanted.max(initial=0)), confidence, upgrade)
     output.check_codes(wanted)
     output.check_codes(np.array(AUTOMATIC))
     check_room(Path(target), output.size)
+    if notes is not None:
+        notes += [note for note in output.notes if note not in notes]
     return output.remarks
 
 
@@ -66,16 +79,18 @@ def write_scan(
     *,
     confidence: np.ndarray | None = None,
     upgrade: bool = False,
+    memory: int | None = None,
 ) -> None:
     """Write `scan` with new classes, in the format that the suffix of `target` names.
 
     `labels` and `confidence` have one value a point and may be memory maps. A point with a negative label
     keeps the value that it has. `upgrade` turns point formats 0 to 5 into those of LAS 1.4.
+    COPC needs all the points at once: what exceeds `memory` bytes waits on the target's disk.
     """
     for values in (labels, confidence):
         if values is not None and values.shape != (scan.count,):
             raise ValueError(f"expected a value for each of {scan.count} points, got shape {values.shape}")
-    output = _plan(scan, Path(target), int(labels.max()), confidence is not None, upgrade)
+    output = _plan(scan, Path(target), int(labels.max()), confidence is not None, upgrade, memory)
     with replacing(target) as draft, draft.open("xb") as file:
         output.write(file, output.editor(labels, confidence))
 
@@ -86,16 +101,22 @@ def written_label_field(source: StrPath, target: StrPath, label_field: str | Non
     return None if from_ply and Path(target).suffix.lower() != ".ply" else label_field
 
 
-def _plan(scan: Scan, target: Path, largest_code: int, confidence: bool, upgrade: bool) -> Output:
+def _plan(
+    scan: Scan, target: Path, largest_code: int, confidence: bool, upgrade: bool, memory: int | None = None
+) -> Output:
     check_target(target, scan.path)
     suffix = target.suffix.lower()
     if suffix not in SUFFIXES:
         raise SatpcError(
             f"Cannot tell which format to write to {target}: end its name in .las, .laz or .ply."
         )
-    if target.name.lower().endswith(".copc.laz"):
-        raise SatpcError(f"{target} would be plain LAZ, not COPC: leave '.copc' out of its name.")
-    match scan, suffix:
+    match scan, COPC_SUFFIX if target.name.lower().endswith(COPC_SUFFIX) else suffix:
+        case LasScan(), ".copc.laz":
+            return to_copc(
+                scan, draft_of_las(scan, confidence=confidence, upgrade=True), target.parent, memory
+            )
+        case PlyScan(), ".copc.laz":
+            return to_copc(scan, draft_of_ply(scan, confidence=confidence), target.parent, memory)
         case LasScan(), ".ply":
             return las_to_ply(scan, largest_code=largest_code, confidence=confidence)
         case LasScan(), _:

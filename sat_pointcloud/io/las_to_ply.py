@@ -7,7 +7,7 @@ import numpy as np
 from sat_pointcloud.core.units import Units
 from sat_pointcloud.io.crs import as_wkt
 from sat_pointcloud.io.fields import CONFIDENCE, Field, distinct_names, packed, recast
-from sat_pointcloud.io.las.layout import COPC_USER, EXTRA_BYTES, GEO_KEYS, LASZIP, LIBLAS_WKT
+from sat_pointcloud.io.las.layout import COPC_USER, EXTRA_BYTES, GEO_KEYS, LASZIP, WKT_RECORDS
 from sat_pointcloud.io.las.scan import LasScan, extra_bytes_of
 from sat_pointcloud.io.output import Edit, Output, reusable_confidence
 from sat_pointcloud.io.ply.header import CRS_COMMENT, declaration, has_type_for
@@ -46,7 +46,7 @@ def _value_type(field: Field) -> np.dtype:
 def _losses(scan: LasScan, carried: list[Field]) -> list[str]:
     layout = scan.layout
     lost = ["the LAS header"]
-    understood = {EXTRA_BYTES, LASZIP, LIBLAS_WKT}
+    understood = {EXTRA_BYTES, LASZIP, *WKT_RECORDS}
     others = [
         record
         for record in layout.vlrs + layout.evlrs

@@ -24,6 +24,7 @@ class Output:
     remarks: list[str]
     write: Callable[[BinaryIO, Edit], None]
     cure: str = "use other codes, or another --label-field"  # for a class that does not fit
+    notes: Sequence[str] = ()  # what the format always does, so that it deserves no warning
 
     def check_codes(self, codes: np.ndarray) -> None:
         misfits = codes[~self.label.holds(codes)]

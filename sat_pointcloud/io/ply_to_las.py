@@ -14,7 +14,7 @@ from sat_pointcloud.io.fields import Field, distinct_names, find_field, recast
 from sat_pointcloud.io.las.layout import EXTRA_BYTES, HEADER, MAX_VLR_BYTES, USES_WKT, WKT, Layout
 from sat_pointcloud.io.las.points import STANDARD_FIELDS, STANDARD_SIZES, describe
 from sat_pointcloud.io.las.scan import fields_of
-from sat_pointcloud.io.las.write import expected_size, with_compression, with_confidence, write_points
+from sat_pointcloud.io.las.write import Draft, expected_size, with_compression, with_confidence, write_points
 from sat_pointcloud.io.output import Edit, Output
 from sat_pointcloud.io.ply.scan import PlyScan
 
@@ -35,6 +35,17 @@ class _Survey:
 
 
 def ply_to_las(scan: PlyScan, *, compress: bool, confidence: bool) -> Output:
+    draft = draft_of_ply(scan, confidence=confidence)
+    layout = with_compression(draft.layout, compress)
+
+    def write(file: BinaryIO, edit: Edit) -> None:
+        write_points(file, layout, map(edit, draft.blocks()))
+
+    cure = "write PLY, or use other codes"
+    return Output(draft.label, draft.confidence, expected_size(layout), draft.remarks, write, cure)
+
+
+def draft_of_ply(scan: PlyScan, *, confidence: bool) -> Draft:
     survey = _survey(scan)
     remarks = _losses(scan)
     carried = {*survey.standard.values(), scan.label, *(find_field(scan.fields, name) for name in "xyz")}
@@ -49,7 +60,6 @@ def ply_to_las(scan: PlyScan, *, compress: bool, confidence: bool) -> Output:
     label, confidence_field = named["classification"], None
     if confidence:
         layout, confidence_field = with_confidence(layout, label, remarks)
-    layout = with_compression(layout, compress)
 
     def converted(vertices: np.ndarray) -> np.ndarray:
         records = recast(vertices, pairs, layout.record_size)
@@ -61,12 +71,7 @@ def ply_to_las(scan: PlyScan, *, compress: bool, confidence: bool) -> Output:
         label.write(records, np.where(label.holds(codes), codes, 0))
         return records
 
-    def write(file: BinaryIO, edit: Edit) -> None:
-        write_points(file, layout, (edit(converted(vertices)) for vertices in scan.records()))
-
-    return Output(
-        label, confidence_field, expected_size(layout), remarks, write, "write PLY, or use other codes"
-    )
+    return Draft(layout, label, confidence_field, remarks, lambda: map(converted, scan.records()))
 
 
 def _survey(scan: PlyScan) -> _Survey:

@@ -41,7 +41,9 @@ def stretch_at(crs: CRS | None, xyz: np.ndarray) -> tuple[float, float]:
         longitudes, latitudes = Proj(plane)(x, y, inverse=True)
     except ProjError:  # a projection that PROJ can name but not compute
         return NO_STRETCH
-    *_, lengths = plane.get_geod().inv(longitudes[[0, 0]], latitudes[[0, 0]], longitudes[1:], latitudes[1:])
+    ellipsoid = plane.get_geod()
+    assert ellipsoid  # every projection has one
+    *_, lengths = ellipsoid.inv(longitudes[[0, 0]], latitudes[[0, 0]], longitudes[1:], latitudes[1:])
     if not np.all(lengths > _STEP / 100):  # off the map, or at a pole of it
         return NO_STRETCH
     along_x, along_y = np.round(_STEP / lengths, 3).tolist()

@@ -61,15 +61,16 @@ def evaluate_files(
         io.open_scan(result_path, label_field=options.label_field, units="m"),
         io.open_scan(truth_path, label_field=truth_field or options.label_field, units="m"),
     ]
-    cure = "give two files with the same points in the same order"
+    cure = "give two files with the same points"
     if scans[0].count != scans[1].count:
         raise SatpcError(
             f"{result_path} has {scans[0].count:,} points and {truth_path} has {scans[1].count:,}: {cure}."
         )
     result, truth = (scan.read() for scan in scans)
-    if moved := metrics.count_moved(result.xyz, truth.xyz):
-        raise SatpcError(f"{moved:,} points of {result_path} lie elsewhere in {truth_path}: {cure}.")
-    return metrics.score(result.labels, truth.labels, options.unlabelled)
+    labels = metrics.labels_in_order_of(truth, result)
+    if labels is None:
+        raise SatpcError(f"The points of {result_path} lie elsewhere in {truth_path}: {cure}.")
+    return metrics.score(labels, truth.labels, options.unlabelled)
 
 
 def check_targets(source: Path, options: Options, *targets: Path | None) -> None:
@@ -127,7 +128,7 @@ def _open(source: Path, target: Path, options: Options, report: Report) -> io.Sc
 
 def _check_codes(scan: io.Scan, target: Path, codes: list[int], options: Options, report: Report) -> None:
     report.warnings += io.check_output(
-        scan, target, codes, confidence=options.confidence, upgrade=options.upgrade
+        scan, target, codes, confidence=options.confidence, upgrade=options.upgrade, notes=report.notes
     )
 
 

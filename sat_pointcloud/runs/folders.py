@@ -1,7 +1,6 @@
 """The scans of a survey, which is a folder or a virtual point cloud, and what their outputs are called."""
 
 import os
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -48,7 +47,9 @@ def output_folder(target: Path) -> Path:
     return target.with_suffix("") if io.is_vpc(target) else target
 
 
-def targets_in(target: Path, source: Path, options: Options, recursive: bool = False) -> dict[Path, Path]:
+def targets_in(
+    target: Path, source: Path, options: Options, recursive: bool = False, copc: bool = False
+) -> dict[Path, Path]:
     """The output for each scan of `source`, at the same place below the output folder."""
     folder = output_folder(target)
     if folder.is_file() or (folder.suffix.lower() in io.SUFFIXES and not folder.is_dir()):
@@ -64,7 +65,9 @@ def targets_in(target: Path, source: Path, options: Options, recursive: bool = F
 
     sources: dict[Path, Path] = {}
     for path in scans:
-        output = folder / path.relative_to(home).with_name(_output_name(path, as_copc=io.is_vpc(target)))
+        output = folder / path.relative_to(home).with_name(
+            _output_name(path, as_copc=copc or io.is_vpc(target))
+        )
         if sources.setdefault(output, path) != path:
             raise SatpcError(f"{sources[output]} and {path} would both become {output}: move one away.")
     if taken := {path.parent.resolve() for path in scans} & {output.parent.resolve() for output in sources}:
@@ -143,6 +146,5 @@ def _common_folder(vpc: Path, scans: Sequence[Path]) -> Path:
 
 def _output_name(scan: Path, as_copc: bool) -> str:
     """QGIS draws the points of a virtual point cloud only if its files are COPC."""
-    if as_copc:
-        return re.sub(r"(?i)\.copc$", "", scan.stem) + ".copc.laz"
-    return re.sub(r"(?i)\.copc(?=\.laz$)", "", scan.name)  # COPC comes back as plain LAZ
+    is_copc = scan.name.lower().endswith(io.COPC_SUFFIX)
+    return scan.stem + io.COPC_SUFFIX if as_copc and not is_copc else scan.name

@@ -43,6 +43,11 @@ class Resources:
     def uses_dask(self) -> bool:
         return bool(self.workers or self.scheduler)
 
+    @property
+    def spare_memory(self) -> int:
+        """Bytes for sorting an output. Half is left for what the tiles freed and the process still holds."""
+        return (self.memory - PROCESS_BYTES) // 2
+
     def capacity(self, options: Options) -> int:
         """How many points fit in memory at once."""
         return (self.memory - PROCESS_BYTES) // _bytes_per_point(options)

@@ -49,7 +49,7 @@ def classify_file(source: Path, target: Path, options: Options, resources: Resou
     model, seeding = files.load_model(options), Seeding.read(scan, options)
     with _surveyed([scan], work_folder(target), options, resources, report, _stop) as (space, kept):
         space.survey.counts.check_unlabelled()
-        report.warnings += _check_output(scan, target, _codes(space.survey, seeding, model), options)
+        _check_output(scan, target, _codes(space.survey, seeding, model), options, report)
         _write_only_sheet(
             space, Labeller(_model(space, kept, seeding, model), seeding, options), kept, target
         )
@@ -60,7 +60,7 @@ def refine_file(source: Path, target: Path, options: Options, resources: Resourc
     seeding = Seeding((), options)
     with _surveyed([scan], work_folder(target), options, resources, report, _stop) as (space, kept):
         space.survey.counts.check_labelled()
-        report.warnings += _check_output(scan, target, _codes(space.survey, seeding, None), options)
+        _check_output(scan, target, _codes(space.survey, seeding, None), options, report)
         _write_only_sheet(space, Labeller(None, seeding, options), kept, target)
 
 
@@ -94,8 +94,7 @@ def classify_folder(
         wanted, codes = {}, _codes(space.survey, seeding, model)
         for sheet in space.survey.sheets:
             try:
-                remarks = _check_output(sheet.scan, targets[sheet.scan.path], codes, options)
-                counts.add(report, Report(warnings=remarks))
+                _check_output(sheet.scan, targets[sheet.scan.path], codes, options, report)
                 wanted[sheet] = targets[sheet.scan.path]
             except SatpcError as error:
                 fail(sheet.scan.path, error)
@@ -200,7 +199,7 @@ def _open(paths: Sequence[Path], options: Options, report: Report, on_failure: O
 
 def _open_for(source: Path, target: Path, options: Options, report: Report) -> io.Scan:
     [scan] = _open([source], options, report, _stop)
-    _check_output(scan, target, [], options)
+    _check_output(scan, target, [], options, Report())
     return scan
 
 
@@ -209,9 +208,12 @@ def _codes(survey: Survey, seeding: Seeding, model: Model | None) -> list[int]:
     return [*survey.counts.seeds, *seeding.codes, *(model.classes if model else ())]
 
 
-def _check_output(scan: io.Scan, target: Path, codes: list[int], options: Options) -> list[str]:
+def _check_output(scan: io.Scan, target: Path, codes: list[int], options: Options, report: Report) -> None:
     files.check_targets(scan.path, options, target)
-    return io.check_output(scan, target, codes, confidence=options.confidence, upgrade=options.upgrade)
+    warnings = io.check_output(
+        scan, target, codes, confidence=options.confidence, upgrade=options.upgrade, notes=report.notes
+    )
+    counts.add(report, Report(warnings=warnings))
 
 
 def _check_init(options: Options) -> None:

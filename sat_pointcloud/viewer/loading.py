@@ -6,7 +6,7 @@ import numpy as np
 
 from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.core.errors import SatpcError
-from sat_pointcloud.core.metrics import count_moved
+from sat_pointcloud.core.metrics import labels_in_order_of
 from sat_pointcloud.io import Scan, open_scan
 from sat_pointcloud.io.fields import CONFIDENCE
 from sat_pointcloud.viewer.colouring import Layers
@@ -31,6 +31,7 @@ def load_layers(path: Path, style: Style) -> Layers:
 
 def _labels_of_twin(path: Path, scan: Scan, cloud: Cloud, style: Style) -> np.ndarray:
     twin = open_scan(path, label_field=style.label_field, units=style.units, like=scan).read()
-    if len(twin) != len(cloud) or count_moved(twin.xyz, cloud.xyz):
-        raise SatpcError(f"{path} holds other points. --compare needs the same points in the same order.")
-    return twin.labels
+    labels = labels_in_order_of(cloud, twin)
+    if labels is None:
+        raise SatpcError(f"{path} holds other points. --compare needs the same points.")
+    return labels

@@ -55,7 +55,12 @@ class Session:
         self.seeds = self._kept = self._resume()
         self.classes = self._classes_on_offer(more_classes)
         self.report.warnings += io.check_output(
-            self.scan, target, self.classes, confidence=options.confidence, upgrade=options.upgrade
+            self.scan,
+            target,
+            self.classes,
+            confidence=options.confidence,
+            upgrade=options.upgrade,
+            notes=self.report.notes,
         )
         self.round: Round | None = None
         self._saved: Round | None = None

@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pytest
 
 from tests.doors import refusal, small_scan, succeeds
@@ -41,13 +42,23 @@ def test_a_copy_with_another_scale_and_no_crs_holds_the_same_points(las):
     succeeds("evaluate", "result.las", "truth.las")
 
 
+def test_the_order_of_the_points_is_of_no_account(las):
+    las.write("result.las")
+    las[np.random.default_rng(0).permutation(len(las))].write("shuffled.las")
+    scores = [
+        succeeds("evaluate", name, "truth.las", "--json").stdout for name in ("result.las", "shuffled.las")
+    ]
+    assert scores[0] == scores[1]
+
+
 @pytest.mark.parametrize(("rows", "cause"), [(slice(1, None), "has"), (slice(None, None, -1), "elsewhere")])
 def test_other_points_are_refused(las, rows, cause):
     las.points = las.points[rows].copy()
+    las.X[0] += 1
     las.write("result.las")
     error = refusal("evaluate", "result.las", "truth.las")
     assert cause in error
-    assert "same points in the same order" in error
+    assert "same points" in error
 
 
 def test_two_fields_of_one_file_can_be_compared(las):

@@ -14,8 +14,10 @@ import pytest
 from sat_pointcloud.core.errors import SatpcError
 
 RECORD_SIZES = [20, 28, 26, 34, 57, 63, 30, 36, 38, 59, 67]
-LAST_FORMATS = {0: 1, 1: 1, 2: 3, 3: 5, 4: 10}
-VERSIONS_AND_FORMATS = [(minor, number) for minor, last in LAST_FORMATS.items() for number in range(last + 1)]
+LAST_FORMATS = {0: 1, 1: 1, 2: 3, 3: 5, 4: 10, 5: 10}
+VERSIONS_AND_FORMATS = [
+    (minor, number) for minor, last in LAST_FORMATS.items() for number in range(6 * (minor == 5), last + 1)
+]
 LASZIP = b"laszip encoded"
 
 
@@ -53,7 +55,7 @@ def random_records(point_format, count, extra_bytes=0, seed=0):
 
 def make_las(name, records, minor=4, point_format=6, *, vlrs=(), evlrs=(), waveforms=b"", encoding=0):
     """A LAS or LAZ file, with a vendor's bytes after its header and after its VLRs."""
-    header_size = {3: 235, 4: 375}.get(minor, 227)
+    header_size = {3: 235, 4: 375, 5: 393}.get(minor, 227)
     compress = name.endswith(".laz")
     if compress:
         codec = lazrs.LazVlr.new_for_compression(point_format, records.shape[1] - RECORD_SIZES[point_format])
@@ -80,6 +82,7 @@ def make_las(name, records, minor=4, point_format=6, *, vlrs=(), evlrs=(), wavef
     header += struct.pack("<H6I", records.shape[1], legacy_count, legacy_count, 0, 0, 0, 0)
     header += struct.pack("<12d", 0.01, 0.01, 0.001, 500_000, 6_000_000, -10, *range(6))
     header += struct.pack("<QQIQ", waveform_start, evlr_start, len(evlrs) + bool(waveforms), len(records))
+    header += bytes(120) + struct.pack("<2dH", 9.5, 1.5, 1400)
     file.seek(0)
     file.write(header[:header_size])
     Path(name).write_bytes(file.getvalue())
@@ -110,7 +113,7 @@ def take_apart(path):
     data = Path(path).read_bytes()
     header_size, points_start, vlr_count, point_format, size, count = struct.unpack_from("<HIIBHI", data, 94)
     waveform_start = struct.unpack_from("<Q", data, 227)[0] if data[25] >= 3 else 0
-    evlr_start, evlr_count, count = struct.unpack_from("<QIQ", data, 235) if data[25] == 4 else (0, 0, count)
+    evlr_start, evlr_count, count = struct.unpack_from("<QIQ", data, 235) if data[25] >= 4 else (0, 0, count)
 
     def records_from(position, how_many, head, length_layout):
         for _ in range(how_many):
@@ -127,7 +130,7 @@ def take_apart(path):
         lazrs.LasZipDecompressor(file, codec).decompress_many(points)
     header = bytearray(data[:header_size])
     header[96:107] = bytes(11)
-    moving = {3: 8, 4: 20}.get(data[25], 0)
+    moving = {3: 8, 4: 20, 5: 20}.get(data[25], 0)
     header[227 : 227 + moving] = bytes(moving)
     return Parts(
         header=bytes(header),

@@ -117,8 +117,7 @@ def test_files_from_early_laszip_become_current_laz(shared_data):
 def test_copc_is_said_to_become_plain_laz(shared_data):
     scan = open_scan(shared_data / "formats" / "format7.copc.laz")
     assert "not COPC" in check_output(scan, "out.laz", [2])[0]
-    with refused("plain LAZ, not COPC"):
-        check_output(scan, "out.copc.laz", [2])
+    assert check_output(scan, "out.copc.laz", [2]) == []
 
 
 def test_another_program_s_confidence_is_left_alone(shared_data):

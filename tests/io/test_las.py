@@ -255,7 +255,11 @@ def test_upgrading_keeps_every_field(minor, old_format, new_format, suffix):
     assert (str(new.header.version), new.point_format.id) == ("1.4", new_format)
     np.testing.assert_array_equal(new.classification, LABELS + 64)
     np.testing.assert_allclose(new.scan_angle * 0.006, old.scan_angle_rank, atol=0.003)
-    for name in set(old.point_format.dimension_names) - {"classification", "scan_angle_rank"}:
+    np.testing.assert_array_equal(
+        new.key_point, np.array(old.key_point) | (np.array(old.classification) == 8)
+    )
+    np.testing.assert_array_equal(new.overlap, np.array(old.classification) == 12)
+    for name in set(old.point_format.dimension_names) - {"classification", "scan_angle_rank", "key_point"}:
         np.testing.assert_array_equal(new[name], old[name], name)
     assert new.header.number_of_points_by_return[0] == 40
     assert take_apart("out" + suffix).around_points[1:3] == take_apart(path).around_points[1:3]

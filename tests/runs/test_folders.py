@@ -112,7 +112,7 @@ def test_files_in_another_coordinate_system_get_a_warning(files):
 
 def test_two_inputs_may_not_share_an_output(files):
     shutil.copy(files / "b.laz", files / "b.copc.laz")
-    assert "would both become" in refusal("classify", files, "out")
+    assert "would both become" in refusal("classify", files, "out", "--copc")
 
 
 def test_a_stopped_run_is_taken_up_where_it_stopped(files):

@@ -121,8 +121,11 @@ def test_colouring_by_what_the_scan_lacks_names_the_cure(village, mode, cure):
         load_layers(village, Style(colour=mode))
 
 
-def test_comparing_with_points_in_another_order_is_refused(village, tmp_path):
+def test_comparing_takes_any_order_but_no_other_points(village, tmp_path):
     other = laspy.read(village)
     other[np.arange(len(other))[::-1]].write(tmp_path / "reversed.las")
-    with pytest.raises(SatpcError, match="same order"):
-        load_layers(village, Style(compare=tmp_path / "reversed.las"))
+    layers = load_layers(village, Style(compare=tmp_path / "reversed.las"))
+    np.testing.assert_array_equal(layers.other_labels, layers.cloud.labels)
+    other[1:].write(tmp_path / "fewer.las")
+    with pytest.raises(SatpcError, match="other points"):
+        load_layers(village, Style(compare=tmp_path / "fewer.las"))

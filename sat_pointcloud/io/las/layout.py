@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import struct
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -14,7 +15,7 @@ from sat_pointcloud.io.las.points import STANDARD_SIZES
 from sat_pointcloud.io.safety import damaged
 from sat_pointcloud.io.scan import check_count
 
-# The header of LAS 1.4. Those of earlier versions are its first 227 or 235 bytes.
+# The header of LAS 1.5. Those of earlier versions are its first bytes.
 HEADER = np.dtype(
     [
         ("signature", "S4"),
@@ -41,17 +42,22 @@ HEADER = np.dtype(
         ("evlr_count", "<u4"),
         ("count", "<u8"),
         ("count_by_return", "<u8", 15),
+        ("times", "<f8", 2),
+        ("time_offset", "<u2"),  # in millions of seconds
     ]
 )
-HEADER_SIZES = {0: 227, 1: 227, 2: 227, 3: 235, 4: 375}
+HEADER_SIZES = {0: 227, 1: 227, 2: 227, 3: 235, 4: 375, 5: 393}
 COMPRESSED = 0x80  # in the point format
 USES_WKT = 0x10  # in the global encoding
+USES_TIME_OFFSET = 0x40  # there too
 
 Kind = tuple[str, int]  # a record's user ID and record ID
 EXTRA_BYTES = ("LASF_Spec", 4)
 GEO_KEYS = ("LASF_Projection", 34735)
 WKT = ("LASF_Projection", 2112)
-LIBLAS_WKT = ("liblas", 2112)
+WKT_RECORDS = (("LASF_Projection", 4224), WKT, ("liblas", 2112))  # the fullest first: PDAL's WKT 2
+WAVEFORMS = ("LASF_Spec", 65535)
+LASTOOLS_INDEX = ("LAStools", 30)
 COPC_USER = "copc"
 LASZIP = ("laszip encoded", 22204)
 
@@ -79,8 +85,9 @@ class Vlr:
     def kind(self) -> Kind:
         return self.user.split(b"\0")[0].decode("latin-1"), self.number
 
-    def to_bytes(self) -> bytes:
-        return _VLR.pack(self.reserved, self.user, self.number, len(self.data), self.description) + self.data
+    def to_bytes(self, *, extended: bool = False) -> bytes:
+        head = _EVLR if extended else _VLR
+        return head.pack(self.reserved, self.user, self.number, len(self.data), self.description) + self.data
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +126,15 @@ class Layout:
         for name, value in values.items():
             header[name] = value
         return replace(self, header=header)
+
+    def without_legacy_counts(self) -> Layout:
+        """With the counts in the fields of LAS 1.4 alone, as formats 6 to 10 must have them."""
+        by_return = self.header["count_by_return"]
+        if not by_return.any():
+            by_return = np.pad(self.header["legacy_count_by_return"], (0, 10))
+        return self.with_header(
+            count=self.count, count_by_return=by_return, legacy_count=0, legacy_count_by_return=0
+        )
 
     def without(self, *kinds: Kind) -> Layout:
         return replace(
@@ -173,7 +189,7 @@ def _read_header(path: Path, file: BinaryIO) -> np.ndarray:
         raise damaged(path, "it ends inside its header")
     major, minor = start[24:26]
     if major != 1 or minor not in HEADER_SIZES:
-        raise SatpcError(f"{path} claims to be LAS {major}.{minor}: export it as LAS 1.0 to 1.4.")
+        raise SatpcError(f"{path} claims to be LAS {major}.{minor}: export it as LAS 1.0 to 1.5.")
     size = HEADER_SIZES[minor]
     start += file.read(size - len(start))
     header = np.frombuffer(start.ljust(HEADER.itemsize, b"\0"), HEADER).reshape(())
@@ -197,11 +213,20 @@ def _read_evlr(path: Path, file: BinaryIO, end: int) -> Vlr:
         record = Vlr(user, number, b"", description, reserved, range(start, file.tell() + size))
         if record.span.stop <= end:
             # Other records, such as waveforms, can take gigabytes and are only ever copied.
-            if record.kind in (EXTRA_BYTES, GEO_KEYS, WKT, LIBLAS_WKT) and size <= MAX_METADATA_BYTES:
+            if record.kind in (EXTRA_BYTES, GEO_KEYS, *WKT_RECORDS) and size <= MAX_METADATA_BYTES:
                 record = replace(record, data=file.read(size))
             file.seek(record.span.stop)
             return record
     raise damaged(path, "it ends before its last EVLR does")
+
+
+def read_waveforms(file: BinaryIO, start: int, end: int) -> Vlr | None:
+    """The one EVLR of LAS 1.3, which its header points at but does not count."""
+    file.seek(start)
+    with suppress(SatpcError):
+        if (record := _read_evlr(Path(), file, end)).kind[1] == WAVEFORMS[1]:
+            return record
+    return None
 
 
 def _check_points(path: Path, layout: Layout) -> None:

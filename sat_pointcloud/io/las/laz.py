@@ -11,8 +11,9 @@ import struct
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from operator import itemgetter
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
 import lazrs
 import numpy as np
@@ -24,7 +25,9 @@ from sat_pointcloud.io.safety import damaged
 
 MAX_CHUNK_POINTS = 50_000_000
 _LARGEST_CHUNK_TO_WRITE = 1_000_000  # points; COPC's chunks of varying size count as larger
+_BATCH_POINTS = 500_000  # compressed at once, so that chunks of uneven size keep all cores busy
 _OFFSET = struct.Struct("<q")
+POINTER_BYTES = _OFFSET.size  # before the first chunk: where the table is
 _TABLE_HEAD = struct.Struct("<4xI")  # how many chunks there are
 _UNCHUNKED, _CHUNKED, _LAYERED = b"\1\0", b"\2\0", b"\3\0"  # how the LASzip record opens
 _CHUNK_SIZE = slice(12, 16)  # in that record
@@ -34,6 +37,7 @@ _ITEMS_START = 34
 _LAYERS = {6: 9, 7: 10, 8: 11, 9: 10, 10: 12}  # in a chunk, by point format; each extra byte adds one
 
 Chunk = tuple[int, int]  # points, bytes
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -56,12 +60,12 @@ def read_chunk_table(path: Path, file: BinaryIO, file_size: int, layout: Layout)
     settings = _checked_settings(path, layout)
     if settings.startswith(_UNCHUNKED):
         return _one_stream(path, settings, file_size, layout)
-    first_chunk = layout.points_start + _OFFSET.size
+    first_chunk = layout.points_start + POINTER_BYTES
     file.seek(layout.points_start)
-    start = int.from_bytes(file.read(_OFFSET.size), "little", signed=True)
+    start = int.from_bytes(file.read(POINTER_BYTES), "little", signed=True)
     if start == -1:  # a writer that could not seek put the offset at the very end
-        file.seek(file_size - _OFFSET.size)
-        (start,) = _OFFSET.unpack(file.read(_OFFSET.size))
+        file.seek(file_size - POINTER_BYTES)
+        (start,) = _OFFSET.unpack(file.read(POINTER_BYTES))
     if not first_chunk <= start <= file_size - _TABLE_HEAD.size:
         raise damaged(path, "the table that ends its compressed points is missing")
     file.seek(start)
@@ -90,9 +94,7 @@ def _one_stream(path: Path, settings: bytes, file_size: int, layout: Layout) -> 
     if layout.count > size * _MOST_POINTS_A_BYTE:
         raise damaged(path, f"it is too small for the {layout.count:,} points that its header claims")
     # The chunk size means nothing here, but lazrs panics if it is 0.
-    whole = struct.pack("<I", layout.count)
-    settings = settings[: _CHUNK_SIZE.start] + whole + settings[_CHUNK_SIZE.stop :]
-    return ChunkTable(settings, [(layout.count, size)], end)
+    return ChunkTable(_with_chunk_size(settings, layout.count), [(layout.count, size)], end)
 
 
 def _checked_settings(path: Path, layout: Layout) -> bytes:
@@ -112,8 +114,8 @@ def decompress(
     if table.is_unchunked:
         yield from _decompress_stream(path, file, layout, table.settings, points)
         return
-    file.seek(layout.points_start + _OFFSET.size)
-    for group in _groups(table.chunks, points):
+    file.seek(layout.points_start + POINTER_BYTES)
+    for group in _groups(table.chunks, itemgetter(0), points):
         stored = [(count, file.read(size)) for count, size in group]
         chunks = [(count, len(data)) for count, data in stored if count]
         for count, data in stored:
@@ -150,12 +152,13 @@ def _check_layers(path: Path, layout: Layout, chunk: bytes) -> None:
         raise damaged(path, "its compressed points cannot be decoded")
 
 
-def _groups(chunks: list[Chunk], points: int) -> Iterator[list[Chunk]]:
-    group: list[Chunk] = []
+def _groups(chunks: Iterable[T], count: Callable[[T], int], points: int) -> Iterator[list[T]]:
+    """Runs of chunks that hold at least `points` between them, but for the last."""
+    group: list[T] = []
     total = 0
     for chunk in chunks:
         group.append(chunk)
-        total += chunk[0]
+        total += count(chunk)
         if total >= points:
             yield group
             group, total = [], 0
@@ -171,21 +174,49 @@ def settings_for(layout: Layout, old: bytes | None) -> bytes:
     return old if lazrs.LazVlr(old).chunk_size() <= _LARGEST_CHUNK_TO_WRITE else fresh
 
 
+def settings_for_any_chunks(layout: Layout) -> bytes:
+    """A LASzip record whose table counts the points of each chunk."""
+    return _with_chunk_size(_new_settings(layout), 0xFFFFFFFF)
+
+
+def _with_chunk_size(settings: bytes, points: int) -> bytes:
+    return settings[: _CHUNK_SIZE.start] + struct.pack("<I", points) + settings[_CHUNK_SIZE.stop :]
+
+
 def with_index_moved(settings: bytes, moved: Callable[[int], int]) -> bytes:
     (start,) = _OFFSET.unpack(settings[_INDEX_POINTER])
     return settings[: _INDEX_POINTER.start] + _OFFSET.pack(moved(start)) + settings[_INDEX_POINTER.stop :]
 
 
 def compress(file: BinaryIO, settings: bytes, blocks: Iterable[np.ndarray]) -> None:
+    """In chunks of the one size that `settings` gives."""
     vlr = lazrs.LazVlr(settings)
+    batches = _whole_chunks(blocks, vlr.chunk_size())
+    _join(file, vlr, (lazrs.compress_points(vlr, records.reshape(-1), True) for records in batches))
+
+
+def compress_chunks(file: BinaryIO, settings: bytes, chunks: Iterable[np.ndarray]) -> list[Chunk]:
+    """Each array of records as one chunk."""
+    vlr = lazrs.LazVlr(settings)
+
+    def stream(batch: list[np.ndarray]) -> bytes:
+        buffer = io.BytesIO()
+        compressor = lazrs.ParLasZipCompressor(buffer, vlr)
+        compressor.compress_chunks([records.reshape(-1) for records in batch])
+        compressor.done()
+        return buffer.getvalue()
+
+    return _join(file, vlr, map(stream, _groups(chunks, len, _BATCH_POINTS)))
+
+
+def _join(file: BinaryIO, vlr: lazrs.LazVlr, streams: Iterable[bytes]) -> list[Chunk]:
+    """Write several streams as one. Each is the offset of its table, its chunks, and the table."""
     pointer = file.tell()
-    file.write(bytes(_OFFSET.size))
+    file.write(bytes(POINTER_BYTES))
     chunks: list[Chunk] = []
-    for records in _whole_chunks(blocks, vlr.chunk_size()):
-        # lazrs returns a complete stream: the offset of its table, its chunks, and the table.
-        stream = lazrs.compress_points(vlr, records.reshape(-1), True)
+    for stream in streams:
         (table_start,) = _OFFSET.unpack_from(stream)
-        file.write(stream[_OFFSET.size : table_start])
+        file.write(stream[POINTER_BYTES:table_start])
         chunks += lazrs.read_chunk_table_only(io.BytesIO(stream[table_start:]), vlr)
     table = io.BytesIO()
     lazrs.write_chunk_table(table, chunks, vlr)
@@ -194,6 +225,7 @@ def compress(file: BinaryIO, settings: bytes, blocks: Iterable[np.ndarray]) -> N
     file.seek(pointer)
     file.write(_OFFSET.pack(table_start))
     file.seek(0, io.SEEK_END)
+    return chunks
 
 
 def is_lossless(settings: bytes, records: np.ndarray) -> bool:

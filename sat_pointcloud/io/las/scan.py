@@ -13,7 +13,16 @@ from sat_pointcloud.core.units import Units
 from sat_pointcloud.io.crs import GeoKeys, parse_crs, units_of
 from sat_pointcloud.io.fields import Field
 from sat_pointcloud.io.las import laz
-from sat_pointcloud.io.las.layout import EXTRA_BYTES, GEO_KEYS, LIBLAS_WKT, USES_WKT, WKT, Layout, read_layout
+from sat_pointcloud.io.las.layout import (
+    EXTRA_BYTES,
+    GEO_KEYS,
+    USES_WKT,
+    WKT_RECORDS,
+    Layout,
+    Vlr,
+    read_layout,
+    read_waveforms,
+)
 from sat_pointcloud.io.las.points import STANDARD_FIELDS, STANDARD_SIZES, ExtraBytes
 from sat_pointcloud.io.safety import damaged
 from sat_pointcloud.io.scan import BLOCK_POINTS, Scan, named_label_field, read_records
@@ -34,6 +43,7 @@ class LasScan(Scan):
         super().__init__(path, layout.count, fields, label)
         self.chunk_table = laz.read_chunk_table(path, file, size, layout) if layout.is_compressed else None
         self.tail = self._find_tail(size)  # the bytes after the points: EVLRs, waveforms or anything else
+        self.extended_records = layout.evlrs or self._uncounted_waveforms(file)
 
     def records(self, points: int = BLOCK_POINTS) -> Iterator[np.ndarray]:
         with self.opened() as file:
@@ -45,9 +55,9 @@ class LasScan(Scan):
                 yield from read_records(self.path, file, self.count, self.layout.record_size, points)
 
     def declared_units(self) -> Units | None:
-        keys = self._geo_keys()
+        keys = self.geo_keys
         from_keys = keys.units() if keys else None
-        if from_keys and not self._prefers_wkt():
+        if from_keys and not self.prefers_wkt:
             return from_keys
         crs = self._wkt_crs()
         from_wkt = units_of(crs)
@@ -56,28 +66,35 @@ class LasScan(Scan):
         return from_wkt or from_keys
 
     def _parse_crs(self) -> CRS | None:
-        keys = self._geo_keys()
+        keys = self.geo_keys
         if keys is None:
             return self._wkt_crs()
-        return (self._wkt_crs() or keys.crs()) if self._prefers_wkt() else (keys.crs() or self._wkt_crs())
+        return (self._wkt_crs() or keys.crs()) if self.prefers_wkt else (keys.crs() or self._wkt_crs())
 
     def _may_be_stretched(self) -> bool:
-        keys = self._geo_keys()
-        if keys and keys.horizontal_code and not self._prefers_wkt():
+        keys = self.geo_keys
+        if keys and keys.horizontal_code and not self.prefers_wkt:
             return keys.horizontal_code in WIDE_PROJECTIONS
         return super()._may_be_stretched()
 
-    def _prefers_wkt(self) -> bool:
+    @property
+    def prefers_wkt(self) -> bool:
         """Files often hold both kinds of CRS record. The header says which one counts."""
         return bool(self.layout.header["global_encoding"] & USES_WKT)
 
-    def _geo_keys(self) -> GeoKeys | None:
+    @property
+    def geo_keys(self) -> GeoKeys | None:
         return next(map(GeoKeys.parse, self.layout.find(GEO_KEYS)), None)
 
     def _wkt_crs(self) -> CRS | None:
-        records = self.layout.find(WKT) + self.layout.find(LIBLAS_WKT)
+        records = (data for kind in WKT_RECORDS for data in self.layout.find(kind))
         texts = (data.split(b"\0")[0].decode(errors="replace") for data in records)
         return next(filter(None, map(parse_crs, texts)), None)
+
+    def _uncounted_waveforms(self, file: BinaryIO) -> tuple[Vlr, ...]:
+        start = int(self.layout.header["waveform_start"])
+        record = read_waveforms(file, start, self.tail.stop) if start in self.tail else None
+        return (record,) if record else ()
 
     def _find_tail(self, file_size: int) -> range:
         layout = self.layout

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from typing import BinaryIO
 
 import numpy as np
@@ -19,33 +20,57 @@ from sat_pointcloud.io.output import Edit, Output, reusable_confidence
 _BEST_COMPRESSION = 12  # real scans shrink 4 to 10 times
 
 
-def las_to_las(scan: LasScan, *, compress: bool, confidence: bool, upgrade: bool) -> Output:
+@dataclass(frozen=True)
+class Draft:
+    """A scan as LAS records that have room for the result, before it is settled how they are stored."""
+
+    layout: Layout
+    label: Field
+    confidence: Field | None
+    remarks: list[str]
+    blocks: Callable[[], Iterator[np.ndarray]]
+
+
+def draft_of_las(scan: LasScan, *, confidence: bool, upgrade: bool) -> Draft:
     remarks: list[str] = []
-    upgrading = upgrade and scan.layout.point_format in UPGRADES
+    old_format = scan.layout.point_format
+    upgrading = upgrade and old_format in UPGRADES
     layout = upgraded_layout(scan, remarks) if upgrading else scan.layout
-    if octree := [record.kind for record in layout.vlrs + layout.evlrs if record.kind[0] == COPC_USER]:
-        layout = layout.without(*octree)
-        remarks.append("The output is not COPC: its octree records are left out.")
-    if compress:
-        _check_waveforms_compress(scan)
     label = _same_field(scan.label, scan.layout, layout)
     confidence_field = None
     if confidence:
         layout, confidence_field = with_confidence(layout, label, remarks)
+
+    def converted(records: np.ndarray) -> np.ndarray:
+        size = layout.record_size
+        return upgraded_records(records, old_format, size) if upgrading else widened(records, size)
+
+    return Draft(layout, label, confidence_field, remarks, lambda: map(converted, scan.records()))
+
+
+def las_to_las(scan: LasScan, *, compress: bool, confidence: bool, upgrade: bool) -> Output:
+    draft = draft_of_las(scan, confidence=confidence, upgrade=upgrade)
+    layout, label, remarks = draft.layout, draft.label, draft.remarks
+    if layout.point_format != scan.layout.point_format:
+        remarks.insert(
+            0, f"Point format {scan.layout.point_format} becomes format {layout.point_format} of LAS 1.4."
+        )
+    if octree := [record.kind for record in layout.vlrs + layout.evlrs if record.kind[0] == COPC_USER]:
+        layout = layout.without(*octree)
+        remarks.append("The output is not COPC: to keep the octree, end its name in .copc.laz.")
+    if compress:
+        _check_waveforms_compress(scan)
     layout = with_compression(layout, compress, scan.chunk_table.settings if scan.chunk_table else None)
 
     def write(file: BinaryIO, edit: Edit) -> None:
-        blocks = scan.records()
-        if upgrading:
-            blocks = (upgraded_records(records, scan.layout.point_format) for records in blocks)
-        write_points(file, layout, (edit(widened(records, layout.record_size)) for records in blocks))
+        write_points(file, layout, map(edit, draft.blocks()))
         _copy_tail(scan, file, layout)
 
     size = scan.file_size if compress and scan.chunk_table else expected_size(layout) + len(scan.tail)
     if label.name == "classification" and label.bits:
         cure = "add --upgrade to write LAS 1.4, which holds classes up to 255"
-        return Output(label, confidence_field, size, remarks, write, cure)
-    return Output(label, confidence_field, size, remarks, write)
+        return Output(label, draft.confidence, size, remarks, write, cure)
+    return Output(label, draft.confidence, size, remarks, write)
 
 
 def _check_waveforms_compress(scan: LasScan) -> None:

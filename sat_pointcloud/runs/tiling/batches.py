@@ -74,7 +74,9 @@ def _batch(
         outcomes |= {sheet: _total(sheet, [next(reports) for _ in tiles[sheet]]) for sheet in tiles}
 
     with space.report.stage("write"):
-        write = partial(labelling.write, scratch=space.scratch, options=space.options)
+        write = partial(
+            labelling.write, scratch=space.scratch, options=space.options, memory=space.resources.spare_memory
+        )
         writes = {
             sheet: partial(write, sheet.scan, parts[sheet], target.absolute())
             for sheet, target in targets.items()

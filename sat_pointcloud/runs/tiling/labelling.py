@@ -68,7 +68,9 @@ class Labeller:
             report.warnings.append(str(error))  # the survey's own model is the best that there is
 
 
-def write(scan: io.Scan, parts: Sequence[Path], target: Path, scratch: Path, options: Options) -> None:
+def write(
+    scan: io.Scan, parts: Sequence[Path], target: Path, scratch: Path, options: Options, memory: int
+) -> None:
     """Put the labels that tiles saved in `parts` back in file order, and write the scan with them."""
     labels = _on_disk(scratch, scan.count, np.int32(NO_LABEL))
     confidence = _on_disk(scratch, scan.count, np.float32(0)) if options.confidence else None
@@ -79,7 +81,7 @@ def write(scan: io.Scan, parts: Sequence[Path], target: Path, scratch: Path, opt
         labels[labelled["row"]] = labelled["label"]
         if confidence is not None:
             confidence[labelled["row"]] = labelled["confidence"]
-    io.write_scan(scan, target, labels, confidence=confidence, upgrade=options.upgrade)
+    io.write_scan(scan, target, labels, confidence=confidence, upgrade=options.upgrade, memory=memory)
 
 
 def _on_disk(folder: Path, count: int, value: np.generic) -> np.ndarray:
