@@ -57,31 +57,60 @@ class Graph:
 
     def degrees(self) -> np.ndarray:
         """The sum of the weights at each node."""
-        return _degrees(self.size, self.tails, self.heads, self.weights)
+        degrees = np.zeros(self.size, np.float32)
+        _add_weights(self.tails, self.heads, self.weights, degrees)
+        return degrees
 
 
-@kernel
 def _merged_edges(
     neighbours: np.ndarray, weights: np.ndarray, node_of: np.ndarray, size: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Sort the links by their lower end, by counting, then add up those that share both ends."""
     ends = np.zeros(size + 2, np.int64)
-    for point, node in enumerate(node_of):
-        for slot, neighbour in enumerate(neighbours[point]):
-            other = node_of[neighbour]
-            ends[min(node, other) + 2] += (other != node) & (weights[point, slot] > 0)
-    ends = np.cumsum(ends)
+    _count_links(neighbours, weights, node_of, ends)
+    np.cumsum(ends, out=ends)
     tails, heads = np.empty(ends[-1], np.uint32), np.empty(ends[-1], np.uint32)
     merged = np.empty(ends[-1], np.float32)
-    for point, node in enumerate(node_of):
-        for slot, neighbour in enumerate(neighbours[point]):
-            other = node_of[neighbour]
+    _place_links(neighbours, weights, node_of, ends, heads, merged)
+    edges = _merge_links(ends, np.full(size, -1, np.int64), tails, heads, merged)
+    return tails[:edges].copy(), heads[:edges].copy(), merged[:edges].copy()
+
+
+@kernel
+def _count_links(neighbours: np.ndarray, weights: np.ndarray, node_of: np.ndarray, ends: np.ndarray) -> None:
+    for point in range(len(node_of)):
+        node = node_of[point]
+        for slot in range(neighbours.shape[1]):
+            other = node_of[neighbours[point, slot]]
+            ends[min(node, other) + 2] += (other != node) & (weights[point, slot] > 0)
+
+
+@kernel
+def _place_links(
+    neighbours: np.ndarray,
+    weights: np.ndarray,
+    node_of: np.ndarray,
+    ends: np.ndarray,
+    heads: np.ndarray,
+    placed: np.ndarray,
+) -> None:
+    for point in range(len(node_of)):
+        node = node_of[point]
+        for slot in range(neighbours.shape[1]):
+            other = node_of[neighbours[point, slot]]
             if other != node and weights[point, slot] > 0:
                 bucket = min(node, other) + 1
-                heads[ends[bucket]], merged[ends[bucket]] = max(node, other), weights[point, slot]
-                ends[bucket] += 1
-    edge_to, edges = np.full(size, -1, np.int64), 0
-    for tail in range(size):
+                link = ends[bucket]
+                heads[link], placed[link], ends[bucket] = max(node, other), weights[point, slot], link + 1
+
+
+@kernel
+def _merge_links(
+    ends: np.ndarray, edge_to: np.ndarray, tails: np.ndarray, heads: np.ndarray, merged: np.ndarray
+) -> int:
+    """In place. Returns the number of edges."""
+    edges = 0
+    for tail in range(len(edge_to)):
         first = edges
         for link in range(ends[tail], ends[tail + 1]):
             head = heads[link]
@@ -90,13 +119,11 @@ def _merged_edges(
             else:
                 tails[edges], heads[edges], merged[edges], edge_to[head] = tail, head, merged[link], edges
                 edges += 1
-    return tails[:edges].copy(), heads[:edges].copy(), merged[:edges].copy()
+    return edges
 
 
 @kernel
-def _degrees(size: int, tails: np.ndarray, heads: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    degrees = np.zeros(size, np.float32)
+def _add_weights(tails: np.ndarray, heads: np.ndarray, weights: np.ndarray, degrees: np.ndarray) -> None:
     for edge in range(len(weights)):
         degrees[tails[edge]] += weights[edge]
         degrees[heads[edge]] += weights[edge]
-    return degrees

@@ -8,13 +8,14 @@ that never depend on the number of threads, so neither does any result.
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from operator import call
 from typing import Any, TypeVar
 
-import numba
+from sat_pointcloud.engine import precompiling
+from sat_pointcloud.engine.compiling import Kernel
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -22,15 +23,17 @@ Outcome = TypeVar("Outcome")
 BLOCK_ROWS = 16_384
 
 _limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
+_pool_size: ContextVar[int | None] = ContextVar("pool_size", default=None)  # set on the threads of a pool
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile on first use, and keep the machine code between runs."""
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
-    # With no writable folder anywhere, numba refuses to cache: compile in every run instead.
-    with suppress(RuntimeError):
-        compiled.enable_caching()
-    return compiled
+    """Compile on first use, and keep the machine code between runs.
+
+    Loops over `range`, scalars and indexing compile quickly. Array methods, array expressions and allocators
+    each cost as much as a small kernel, so leave them to numpy in the caller: see docs/contributing.md.
+    """
+    name = f"{function.__module__}:{function.__name__}"
+    return Kernel(function, on_miss=lambda: precompiling.make_way(name, _pool_size.get() or thread_count()))
 
 
 def thread_count() -> int:
@@ -51,7 +54,12 @@ def thread_limit(threads: int | None) -> Iterator[None]:
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     # Keyed by process, since a forked child inherits a pool without its threads.
-    return ThreadPoolExecutor(threads, "satpc", initializer=_limit.set, initargs=(1,))
+    return ThreadPoolExecutor(threads, "satpc", initializer=_join_pool, initargs=(threads,))
+
+
+def _join_pool(threads: int) -> None:
+    _pool_size.set(threads)
+    _limit.set(1)
 
 
 def parallel_map(function: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:

@@ -50,13 +50,15 @@ class Smoother:
         self, target: np.ndarray, duals: np.ndarray, beta: float, tolerance: float, max_steps: int
     ) -> np.ndarray:
         u, pull = target.copy(), np.float32(beta) * self._mass
-        problem = (*self._edges, self._steps, pull, target, self._alpha)
+        rates = self._steps / (np.float32(_DUAL_STEP) + self._steps * pull)
+        problem = (*self._edges, rates, pull, target, self._alpha)
+        flow, buffer = np.empty_like(u), np.empty(_LANES * _RUN, np.float32)
         sweep = 0
         while max_steps > 0:
             sweep = min(sweep + _SWEEP_GROWTH, max_steps)
             max_steps -= sweep
-            _sweep(*problem, u, duals, sweep)
-            value, bound = _value_and_lower_bound(*problem, u, duals)
+            _sweep(*problem, u, duals, u.copy(), duals.copy(), flow, buffer, sweep)
+            value, bound = _value_and_lower_bound(*problem, u, duals, np.zeros_like(u))
             if value - bound <= tolerance * value:
                 break
         return u
@@ -75,23 +77,25 @@ def _sweep(
     tails: np.ndarray,
     heads: np.ndarray,
     weights: np.ndarray,
-    steps: np.ndarray,
+    rates: np.ndarray,
     pull: np.ndarray,
     target: np.ndarray,
     alpha: float,
     u: np.ndarray,
     duals: np.ndarray,
+    anchor: np.ndarray,
+    dual_anchor: np.ndarray,
+    flow: np.ndarray,
+    buffer: np.ndarray,
     length: int,
 ) -> None:
     """Take some steps in place, anchored at the start. Duals are stored divided by their weight."""
     sigma, slack = np.float32(_DUAL_STEP), np.float32(alpha / (_DUAL_STEP + alpha))
-    anchor, dual_anchor = u.copy(), duals.copy()
-    rates = steps / (sigma + steps * pull)
-    flow, buffer = np.empty_like(u), np.empty(_LANES * _RUN, np.float32)
     for step in range(1, length + 1):
         # The last step is a plain one, since only those keep the duals feasible.
         stride, hold = np.float32(1 + (step < length)), np.float32((step < length) / (step + 1))
-        flow[:] = 0
+        for node in range(len(u)):
+            flow[node] = 0
         for first in range(0, len(weights), _LANES * _RUN):
             block = slice(first, first + _LANES * _RUN)
             edges = tails[block], heads[block], weights[block], duals[block], dual_anchor[block]
@@ -139,15 +143,15 @@ def _value_and_lower_bound(
     tails: np.ndarray,
     heads: np.ndarray,
     weights: np.ndarray,
-    steps: np.ndarray,
+    rates: np.ndarray,
     pull: np.ndarray,
     target: np.ndarray,
     alpha: float,
     u: np.ndarray,
     duals: np.ndarray,
+    flow: np.ndarray,
 ) -> tuple[float, float]:
     value = bound = 0.0
-    flow = np.zeros_like(u)
     inverse_alpha = 1 / alpha if alpha > 0 else 0.0
     for edge in range(len(weights)):
         flow[tails[edge]] += weights[edge] * duals[edge]
@@ -157,10 +161,10 @@ def _value_and_lower_bound(
         bound -= weights[edge] * inverse_alpha / 2 * max(abs(duals[edge]) - 1.0, 0.0) ** 2
     # The minimiser stays within the range of û, which keeps the bound tight when β is tiny.
     low = high = target[0]
-    for score in target:
-        low, high = min(low, score), max(high, score)
     for node in range(len(u)):
-        best = min(max(target[node] - flow[node] / pull[node], low), high) if steps[node] else target[node]
+        low, high = min(low, target[node]), max(high, target[node])
+    for node in range(len(u)):
+        best = min(max(target[node] - flow[node] / pull[node], low), high) if rates[node] else target[node]
         value += pull[node] / 2 * (u[node] - target[node]) ** 2
         bound += pull[node] / 2 * (best - target[node]) ** 2 + flow[node] * best
     return value, bound

@@ -105,7 +105,8 @@ def _limit_files() -> Iterator[Path]:
         for line in os.fsdecode(_OWN_GROUPS.read_bytes()).splitlines():
             _, controllers, name = line.split(":", 2)
             if controllers in ("", "memory"):
-                groups |= {group := Path(name.lstrip("/")), *group.parents}
+                own = Path(name.lstrip("/"))
+                groups |= {own, *own.parents}
     for group in groups:
         yield _GROUPS / group / "memory.max"
         yield _GROUPS / "memory" / group / "memory.limit_in_bytes"

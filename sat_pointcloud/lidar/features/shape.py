@@ -60,20 +60,23 @@ def pyramid(
     return levels
 
 
-@kernel
 def group_means(values: np.ndarray, group_of: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Weighted means of the rows of each group."""
     groups = group_of.max() + 1
     sums, totals = np.zeros((groups, values.shape[1])), np.zeros(groups)
-    for row, group in enumerate(group_of):
-        totals[group] += weights[row]
+    _add_rows(values, group_of, weights, sums, totals)
+    return np.divide(sums, np.maximum(totals, 1e-30)[:, None], out=np.empty(sums.shape, np.float32))
+
+
+@kernel
+def _add_rows(
+    values: np.ndarray, group_of: np.ndarray, weights: np.ndarray, sums: np.ndarray, totals: np.ndarray
+) -> None:
+    for row in range(len(group_of)):
+        group, weight = group_of[row], np.float64(weights[row])
+        totals[group] += weight
         for column in range(values.shape[1]):
-            sums[group, column] += np.float64(weights[row]) * values[row, column]
-    means = np.empty(sums.shape, np.float32)
-    for group in range(groups):
-        for column in range(values.shape[1]):
-            means[group, column] = sums[group, column] / max(totals[group], 1e-30)
-    return means
+            sums[group, column] += weight * values[row, column]
 
 
 @kernel

@@ -22,13 +22,19 @@ def nearest_on_curve(points: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray
     return rows, distances
 
 
-@kernel
 def _boxes(points: np.ndarray) -> np.ndarray:
     """Low and high corners in a binary tree. Node i has children 2i and 2i + 1, and a leaf is a packet."""
     leaves = 1
     while leaves * PACKET < len(points):
         leaves *= 2
     boxes = np.empty((2 * leaves, 6), np.float32)
+    _fit_boxes(points, boxes)
+    return boxes
+
+
+@kernel
+def _fit_boxes(points: np.ndarray, boxes: np.ndarray) -> None:
+    leaves = len(boxes) // 2
     for node in range(2 * leaves - 1, 0, -1):
         first = (node - leaves) * PACKET
         for axis in range(3):
@@ -40,7 +46,6 @@ def _boxes(points: np.ndarray) -> np.ndarray:
                 for row in range(first, min(first + PACKET, len(points))):
                     low, high = min(low, points[row, axis]), max(high, points[row, axis])
             boxes[node, axis], boxes[node, axis + 3] = low, high
-    return boxes
 
 
 @kernel
@@ -54,7 +59,8 @@ def _search(
             for axis in range(3):
                 packet[axis, lane] = points[min(first + lane, stop - 1), axis]
             packet[REACH, lane] = np.inf
-        best[:] = np.inf
+            for rank in range(RANKS):
+                best[rank, lane] = np.inf
         # Its own leaf first, then the other half of each ever larger box around that.
         node = len(boxes) // 2 + first // PACKET
         _descend(node, 0, points, boxes, k, packet, best, scratch)

@@ -9,12 +9,37 @@ _MIN_NORMAL_COSINE = 0.95
 _MAX_STEP = 0.3  # spacings off the plane
 
 
-@kernel
 def smooth_surfaces(
     xyz: np.ndarray, neighbours: np.ndarray, normals: np.ndarray, scatter: np.ndarray, spacing: float
 ) -> np.ndarray:
     """Number the regions over which the surface bends gently. A rough point is a region by itself."""
-    parent = np.arange(len(xyz)).astype(np.uint32)
+    parent = np.arange(len(xyz), dtype=np.uint32)
+    _join_smooth(xyz, neighbours, normals, scatter, spacing, parent)
+    return _numbered(parent)
+
+
+def connected(neighbours: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """Number the connected groups of chosen points. Any other point is a group by itself."""
+    parent = np.arange(len(chosen), dtype=np.uint32)
+    _join_chosen(neighbours, chosen, parent)
+    return _numbered(parent)
+
+
+def _numbered(parent: np.ndarray) -> np.ndarray:
+    number = np.empty(len(parent), np.int32)
+    _number(parent, number)
+    return number
+
+
+@kernel
+def _join_smooth(
+    xyz: np.ndarray,
+    neighbours: np.ndarray,
+    normals: np.ndarray,
+    scatter: np.ndarray,
+    spacing: float,
+    parent: np.ndarray,
+) -> None:
     for point in range(len(xyz)):
         if scatter[point] > _MAX_SCATTER:
             continue
@@ -27,19 +52,15 @@ def smooth_surfaces(
                 step += normals[point, axis] * (xyz[other, axis] - xyz[point, axis])
             if abs(cosine) >= _MIN_NORMAL_COSINE and abs(step) <= _MAX_STEP * spacing:
                 _join(parent, np.uint32(point), other)
-    return _numbered(parent)
 
 
 @kernel
-def connected(neighbours: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    """Number the connected groups of chosen points. Any other point is a group by itself."""
-    parent = np.arange(len(chosen)).astype(np.uint32)
+def _join_chosen(neighbours: np.ndarray, chosen: np.ndarray, parent: np.ndarray) -> None:
     for point in range(len(chosen)):
         if chosen[point]:
             for other in neighbours[point]:
                 if chosen[other] and parent[other] != parent[point]:
                     _join(parent, np.uint32(point), other)
-    return _numbered(parent)
 
 
 @kernel
@@ -56,9 +77,8 @@ def _join(parent: np.ndarray, first: int, second: int) -> None:
 
 
 @kernel
-def _numbered(parent: np.ndarray) -> np.ndarray:
-    number, count = np.empty(len(parent), np.int32), 0
+def _number(parent: np.ndarray, number: np.ndarray) -> None:
+    count = 0
     for point in range(len(parent)):
         number[point] = count if parent[point] == point else number[parent[point]]
         count += parent[point] == point
-    return number

@@ -122,10 +122,15 @@ def _follow_slopes(low: np.ndarray, firm: np.ndarray, bare: np.ndarray, cell: fl
                 bare[i, j] = low[i, j] < low[i, j - 1] + rise + _CLIMB_SLOPE * cell
 
 
-@kernel
 def _pits(low: np.ndarray, radius: int, cell: float) -> np.ndarray:
     """Cells with many others around them, and hardly any of those at their own depth."""
     pits = np.zeros(low.shape, np.bool_)
+    _mark_pits(low, radius, cell, pits)
+    return pits
+
+
+@kernel
+def _mark_pits(low: np.ndarray, radius: int, cell: float, pits: np.ndarray) -> None:
     for i in range(low.shape[0]):
         for j in range(low.shape[1]):
             if np.isinf(low[i, j]):
@@ -138,4 +143,3 @@ def _pits(low: np.ndarray, radius: int, cell: float) -> np.ndarray:
                 if company > _PIT_CELLS:
                     break
             pits[i, j] = company <= _PIT_CELLS and seen > 3 * _PIT_CELLS
-    return pits

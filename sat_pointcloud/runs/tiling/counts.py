@@ -28,7 +28,7 @@ def to_json(report: Report) -> dict[str, Any]:
 
 def from_json(values: dict[str, Any]) -> Report:
     plain = {name: values[name] for name in _TOTALS + _REMARKS}
-    tables = {name: {_key(key): count for key, count in values[name]} for name in _TABLES}
+    tables: dict[str, Any] = {name: {_key(key): count for key, count in values[name]} for name in _TABLES}
     return Report(**plain | tables)
 
 
