@@ -89,8 +89,13 @@ def _writer(scan: LasScan, target: Path) -> dict[str, Any]:
     if target.name.lower().endswith(".copc.laz"):
         return {"type": "writers.copc", **lossless}
     # PDAL settles which dimensions are extra before it forwards the format, so the format is spelled out.
-    version, point_format = int(scan.layout.header["minor"]), scan.layout.point_format
-    return {"type": "writers.las", **lossless, "minor_version": version, "dataformat_id": point_format}
+    minor = max(1, int(scan.layout.header["minor"]))  # it cannot write LAS 1.0
+    return {
+        "type": "writers.las",
+        **lossless,
+        "minor_version": minor,
+        "dataformat_id": scan.layout.point_format,
+    }
 
 
 def _crs_settings(scan: LasScan) -> dict[str, str]:
@@ -123,6 +128,10 @@ def _units_beyond_the_crs(scan: LasScan) -> str | None:
 def _check_pdal_can_read(scan: LasScan) -> None:
     if (minor := scan.layout.header["minor"]) > 4:
         raise SatpcError(f"PDAL cannot read LAS 1.{minor}, as {scan.path} is: use `satpc classify` for it.")
+    if scan.chunk_table and scan.chunk_table.is_unchunked:
+        raise SatpcError(
+            f"PDAL fails or hangs on early LASzip, as {scan.path} is: use `satpc classify` for it."
+        )
 
 
 def _check_seeds_and_model(scan: LasScan, options: Options) -> None:

@@ -14,7 +14,7 @@ def pdal(require, tmp_path, monkeypatch):
     def run(*arguments, pipeline=None, fails=False):
         command = ["pdal", *arguments] if pipeline is None else ["pdal", "pipeline", "--stdin", *arguments]
         text = pipeline if isinstance(pipeline, str) else json.dumps(pipeline)
-        done = subprocess.run(command, input=text, capture_output=True, text=True)
+        done = subprocess.run(command, input=text, capture_output=True, text=True, timeout=600)
         assert bool(done.returncode) == fails, done.stderr
         return done.stderr
 

@@ -10,7 +10,7 @@ import pytest
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.io import open_scan
 from sat_pointcloud.pdal_stage.pipelines import stage
-from tests.doors import classes, small_scan, succeeds
+from tests.doors import classes, refusal, small_scan, succeeds
 from tests.io.files import extra_field, geo_keys_vlr, make_las, random_records, vlr, wkt_vlr
 
 FEET = wkt_vlr(pyproj.CRS(2263).to_wkt("WKT1_GDAL"))
@@ -82,6 +82,17 @@ def test_extra_dimensions_are_neither_doubled_nor_dropped(pdal, point_format, ex
     before, after = open_scan("in.las"), open_scan("out.las")
     assert [field.name for field in after.fields] == [field.name for field in before.fields]
     assert np.array_equal(next(after.records())[:, -size:], records[:, -size:])
+
+
+def test_las_1_0_becomes_the_oldest_that_pdal_writes(pdal):
+    make_las("in.las", random_records(1, 5), 0, 1)
+    copy(pdal)
+    assert str(laspy.read("out.las").header.version) == "1.1"
+
+
+def test_early_laszip_is_refused(shared_data, tmp_path):
+    source = shared_data / "formats" / "old-laszip.laz"
+    assert "early LASzip" in refusal("pipeline", source, tmp_path / "out.las")
 
 
 def with_overlap_class(point_format=1):
