@@ -18,7 +18,7 @@ _HAS_LIGHT_OPEN3D = sys.platform == "linux" and platform.machine() == "x86_64"
 REQUIREMENTS = {
     "dask": ["dask[distributed]>=2024.8"],
     "vector": ["pyogrio>=0.10"],
-    "viewer": ["open3d-cpu>=0.20" if _HAS_LIGHT_OPEN3D else "open3d>=0.20", "pillow>=10.1"],
+    "viewer": ["open3d-cpu>=0.20" if _HAS_LIGHT_OPEN3D else "open3d>=0.20", "pillow>=10.2"],
 }
 
 

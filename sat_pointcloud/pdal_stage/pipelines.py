@@ -11,6 +11,7 @@ from sat_pointcloud.core.options import PDAL_STAGE, Options
 from sat_pointcloud.core.units import parse_units
 from sat_pointcloud.io.crs import GeoKeys, as_wkt, parse_crs, units_of
 from sat_pointcloud.io.fields import CONFIDENCE
+from sat_pointcloud.io.formats import COPC_SUFFIX
 from sat_pointcloud.io.las.layout import COPC_USER, EXTRA_BYTES, GEO_KEYS, USES_WKT, WKT
 from sat_pointcloud.io.las.scan import LasScan
 from sat_pointcloud.pdal_stage.dimensions import check_five_bits
@@ -74,19 +75,20 @@ def whole_pipeline(source: Path, target: Path, options: Options) -> list[dict[st
     _check_utf8(source, target, *options.seeds, *filter(None, [options.model]))
 
     options = replace(options, units=options.units or _units_beyond_the_crs(scan))
-    return [_reader(scan, source), stage(options), _writer(scan, target)]
+    to_copc = target.name.lower().endswith(COPC_SUFFIX)
+    return [_reader(scan, source, to_copc), stage(options), _writer(scan, target, to_copc)]
 
 
-def _reader(scan: LasScan, source: Path) -> dict[str, Any]:
-    reader = {"type": "readers.las", "filename": str(source), "use_eb_vlr": True, **_crs_settings(scan)}
+def _reader(scan: LasScan, source: Path, to_copc: bool) -> dict[str, Any]:
+    reader = {"type": "readers.las", "filename": str(source), "use_eb_vlr": True}
     if any(record.kind[0] == COPC_USER for record in scan.layout.vlrs):
         reader["ignore_vlr"] = COPC_USER  # or the output would claim an octree that it does not have
-    return reader
+    return reader | _crs_settings(scan, to_copc)
 
 
-def _writer(scan: LasScan, target: Path) -> dict[str, Any]:
+def _writer(scan: LasScan, target: Path, to_copc: bool) -> dict[str, Any]:
     lossless = {"filename": str(target), "forward": "all", "extra_dims": "all"}
-    if target.name.lower().endswith(".copc.laz"):
+    if to_copc:
         return {"type": "writers.copc", **lossless}
     # PDAL settles which dimensions are extra before it forwards the format, so the format is spelled out.
     minor = max(1, int(scan.layout.header["minor"]))  # it cannot write LAS 1.0
@@ -98,7 +100,7 @@ def _writer(scan: LasScan, target: Path) -> dict[str, Any]:
     }
 
 
-def _crs_settings(scan: LasScan) -> dict[str, str]:
+def _crs_settings(scan: LasScan, to_copc: bool) -> dict[str, str]:
     """What makes PDAL find the CRS that we find. It reads only the record that the header calls for."""
     layout = scan.layout
     flagged = bool(layout.header["global_encoding"] & USES_WKT and layout.header["minor"] >= 4)
@@ -106,10 +108,12 @@ def _crs_settings(scan: LasScan) -> dict[str, str]:
     reads_wkt = flagged or layout.point_format >= 6
     if scan.crs is None:  # keys may still spell out a projection, which PDAL understands better than we do
         return {"srs_vlr_order": "geotiff"} if keys and reads_wkt else {}
-    if reads_wkt:
-        found = [parse_crs(text.split(b"\0")[0].decode(errors="replace")) for text in layout.find(WKT)]
-    else:
+    if not reads_wkt:
         found = [keys.crs()] if keys else []
+    elif to_copc:
+        found = []  # its COPC writer drops, without a word, a WKT that is not strictly formed
+    else:
+        found = [parse_crs(text.split(b"\0")[0].decode(errors="replace")) for text in layout.find(WKT)]
     return {} if found == [scan.crs] else {"override_srs": as_wkt(scan.crs)}
 
 

@@ -1,6 +1,7 @@
 """What the printed pipeline must tell PDAL, so that it reads and writes the file as we do."""
 
 import json
+import shutil
 
 import laspy
 import numpy as np
@@ -93,6 +94,34 @@ def test_las_1_0_becomes_the_oldest_that_pdal_writes(pdal):
 def test_early_laszip_is_refused(shared_data, tmp_path):
     source = shared_data / "formats" / "old-laszip.laz"
     assert "early LASzip" in refusal("pipeline", source, tmp_path / "out.las")
+
+
+def test_las_1_5_is_refused(tmp_path):
+    make_las(str(tmp_path / "in.las"), random_records(6, 5), 5, 6)
+    assert "PDAL cannot read LAS 1.5" in refusal("pipeline", tmp_path / "in.las", tmp_path / "out.las")
+
+
+@pytest.mark.parametrize("point_format", [3, 6])
+def test_a_copc_name_gives_copc_with_the_commands_classes(pdal, point_format):
+    small_scan(point_format)[0].write("in.las")
+    pdal(pipeline=printed("in.las", "out.COPC.laz", "--confidence"))
+    succeeds("classify", "in.las", "by_command.las", "--confidence")
+    with laspy.CopcReader.open("out.COPC.laz") as reader:
+        ours, theirs = reader.query(), laspy.read("by_command.las")
+        assert reader.header.parse_crs().to_epsg() == theirs.header.parse_crs().to_epsg()
+    assert list(ours.point_format.extra_dimension_names) == ["Confidence"]
+    for name in ("X", "Y", "Z", "classification", "Confidence"):
+        assert np.array_equal(*(np.array(las[name])[by_position(las)] for las in (ours, theirs))), name
+
+
+def by_position(las):
+    return np.lexsort((las.gps_time, las.Z, las.Y, las.X))
+
+
+def test_copc_keeps_a_loosely_formed_wkt(pdal, shared_data):
+    shutil.copy(shared_data / "formats" / "evlr-wkt-feet.laz", "in.las")
+    copy(pdal, "out.copc.laz")
+    assert open_scan("out.copc.laz").crs.name == open_scan("in.las").crs.name
 
 
 def with_overlap_class(point_format=1):
