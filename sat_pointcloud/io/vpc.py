@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 import re
+import unicodedata
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
@@ -55,7 +56,10 @@ def read_vpc(path: Path) -> list[Path]:
     if not links:
         raise SatpcError(f"{path} lists no files: {cure}.")
     files = [_local_file(path, link) for link in links]
-    return list({os.path.realpath(file): file for file in files}.values())
+    try:
+        return list({os.path.realpath(file): file for file in files}.values())
+    except UnicodeError:
+        raise SatpcError(f"{path} lists a name that this locale cannot spell: use a UTF-8 locale.") from None
 
 
 def write_vpc(target: Path, files: Sequence[Path]) -> None:
@@ -83,7 +87,9 @@ def _local_file(vpc: Path, link: str) -> Path:
         raise SatpcError(f"{vpc} lists {link}, which is not a local file: download it, and list the copy.")
     # QGIS writes names as they are, on Windows with backslashes. Other STAC writers escape them as in a URL.
     home = Path(os.path.realpath(vpc.parent))
-    spellings = link, link.replace("\\", "/"), unquote(link)
+    spellings = [link, link.replace("\\", "/"), unquote(link)]
+    # A copy to or from a Mac may part a letter from its accent, or join the two.
+    spellings += [unicodedata.normalize(form, each) for form in ("NFC", "NFD") for each in spellings]
     files = [Path(os.path.normpath(home / spelling)) for spelling in spellings]
     return next(filter(os.path.exists, files), files[0])
 

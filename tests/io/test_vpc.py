@@ -28,6 +28,12 @@ def test_every_spelling_leads_to_the_file(tmp_path, link, encoding):
     assert io.read_vpc(listing(tmp_path / "lists" / "all.vpc", link, link, encoding=encoding)) == [scan]
 
 
+@pytest.mark.parametrize(("listed", "stored"), [("\xe9.laz", "e\u0301.laz"), ("e\u0301.laz", "\xe9.laz")])
+def test_an_accent_may_be_a_letter_of_its_own(tmp_path, listed, stored):
+    (tmp_path / stored).touch()
+    assert io.read_vpc(listing(tmp_path / "all.vpc", listed))[0].samefile(tmp_path / stored)
+
+
 def test_a_name_that_looks_escaped_is_taken_as_it_is(tmp_path):
     for name in ("a%20b.laz", "a b.laz"):
         (tmp_path / name).touch()

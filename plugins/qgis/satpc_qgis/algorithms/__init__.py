@@ -1,0 +1,1 @@
+"""The algorithms of the provider. Each builds the arguments of one satpc command."""

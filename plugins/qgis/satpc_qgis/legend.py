@@ -1,0 +1,65 @@
+"""Put a result on the map, coloured by class."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from qgis.core import (
+    Qgis,
+    QgsCoordinateReferenceSystem,
+    QgsMapLayer,
+    QgsPointCloudCategory,
+    QgsPointCloudClassifiedRenderer,
+    QgsPointCloudLayer,
+    QgsProcessingContext,
+    QgsProcessingFeedback,
+    QgsProcessingLayerPostProcessorInterface,
+)
+
+from satpc_qgis import classes
+
+_POINT_SIZE = 1.2  # millimetres
+
+# Python must hold on to a post-processor until QGIS has called it, or its method is lost.
+_waiting: list[Legend] = []
+
+
+class Legend(QgsProcessingLayerPostProcessorInterface):
+    """QGIS's own categories leave out a code such as 64, and may draw nothing but an outline."""
+
+    def __init__(
+        self, codes: Iterable[int], labels: Mapping[int, str], crs: QgsCoordinateReferenceSystem
+    ) -> None:
+        super().__init__()
+        self._crs = crs  # of the input layer, where the user may have set it
+        self._labels = {code: labels.get(code, classes.label(code)) for code in {*classes.STANDARD, *codes}}
+        _waiting.append(self)
+
+    def postProcessLayer(
+        self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> None:
+        categories = [
+            QgsPointCloudCategory(code, classes.colour(code), label)
+            for code, label in sorted(self._labels.items())
+        ]
+        renderer = QgsPointCloudClassifiedRenderer("Classification", categories)
+        renderer.setPointSize(_POINT_SIZE)
+        renderer.setDrawOrder2d(Qgis.PointCloudDrawOrder.BottomToTop)  # as seen from above
+        layer.setRenderer(renderer)
+        if self._crs.isValid():
+            layer.setCrs(self._crs)
+        layer.triggerRepaint()
+        if self in _waiting:
+            _waiting.remove(self)
+
+
+def can_be_shown(target: Path) -> bool:
+    """QGIS draws plain LAS from an index that it keeps beside it, and does not renew an old one."""
+    if target.name.lower().endswith((".copc.laz", ".vpc")):
+        return True
+    if target.suffix.lower() == ".ply" or target.with_suffix(".copc.laz").exists():
+        return False
+    options = QgsPointCloudLayer.LayerOptions()
+    options.skipIndexGeneration = options.skipStatisticsCalculation = options.skipCrsValidation = True
+    return bool(QgsPointCloudLayer(str(target), target.name, "pdal", options).isValid())

@@ -1,0 +1,185 @@
+"""What a user does in QGIS's window. It runs in QGIS's Python, and serves the fixture `window`."""
+
+import faulthandler
+import json
+import os
+import sys
+import time
+import traceback
+
+import processing
+import pyplugin_installer
+from qgis.core import (
+    QgsApplication,
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsFeature,
+    QgsMapRendererSequentialJob,
+    QgsMapSettings,
+    QgsPointCloudLayer,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingModelAlgorithm,
+    QgsProcessingModelChildAlgorithm,
+    QgsProcessingModelChildParameterSource,
+    QgsProcessingModelOutput,
+    QgsProject,
+    QgsSettings,
+    QgsVectorLayer,
+)
+from qgis.PyQt.QtCore import QSize, QTimer
+from qgis.PyQt.QtWidgets import QAction, QPushButton, QTextEdit
+from qgis.utils import iface
+
+PATIENCE = 240  # seconds for one request; a dialog that waits for a click must not hang the tests
+project = QgsProject.instance()
+
+
+def install_plugin(path):
+    pyplugin_installer.instance().installFromZipFile(path)
+
+
+def help_texts():
+    return {
+        algorithm.name(): {
+            "help": algorithm.shortHelpString(),
+            "unexplained": [each.name() for each in algorithm.parameterDefinitions() if not each.help()],
+        }
+        for algorithm in QgsApplication.processingRegistry().providerById("satpc").algorithms()
+    }
+
+
+def draw_and_classify(scan, polygons):
+    """The loop: a seed layer from the menu, in another CRS and never saved, and then the dialog."""
+    cloud = project.addMapLayer(QgsPointCloudLayer(scan, "scan", "copc"))
+    project.setCrs(QgsCoordinateReferenceSystem("EPSG:3857"))
+    actions = iface.mainWindow().findChildren(QAction)
+    next(action for action in actions if action.text() == "New Seed Layer (Polygons)").trigger()
+    seeds, drawn = iface.activeLayer(), QgsVectorLayer(polygons)
+    for original in drawn.getFeatures():
+        feature, geometry = QgsFeature(seeds.fields()), original.geometry()
+        geometry.transform(QgsCoordinateTransform(drawn.crs(), seeds.crs(), project))
+        feature.setGeometry(geometry)
+        feature["class"] = original["class"]
+        seeds.addFeature(feature)
+    assert seeds.isModified()
+    choices = [name for choice in seeds.editorWidgetSetup(0).config()["map"] for name in choice]
+    return {**run_in_dialog("classify", {"INPUT": cloud.id(), "SEEDS": seeds.id()}), "choices": choices}
+
+
+def run_in_dialog(name, parameters):
+    before = set(project.mapLayers())
+    dialog = processing.createAlgorithmDialog(f"satpc:{name}", parameters)
+    dialog.show()
+    dialog.runButton().click()
+    wait_until(dialog.runButton().isEnabled)
+    log = dialog.findChild(QTextEdit, "txtLog").toPlainText()
+    dialog.close()
+    added = [layer for key, layer in project.mapLayers().items() if key not in before]
+    return {"log": log, "layers": [described(layer) for layer in added]}
+
+
+def described(layer):
+    settings = QgsMapSettings()
+    settings.setLayers([layer])
+    settings.setDestinationCrs(layer.crs())
+    settings.setOutputSize(QSize(200, 200))
+    extent = layer.extent()
+    extent.scale(0.3)  # a virtual point cloud is drawn only from close by
+    settings.setExtent(extent)
+    job = QgsMapRendererSequentialJob(settings)
+    job.start()
+    wait_until(lambda: not job.isActive())
+    image = job.renderedImage()
+    pixels = [image.pixelColor(x, y).name() for x in range(200) for y in range(200)]
+    return {
+        "path": layer.source(),
+        "points": layer.pointCount(),
+        "crs": layer.crs().authid(),
+        "legend": {each.value(): each.label() for each in layer.renderer().categories()},
+        "drawn": [each.value() for each in layer.renderer().categories() if each.color().name() in pixels],
+    }
+
+
+def run_model(scan, output):
+    """Classify, and refine what comes of it."""
+    source = QgsProcessingModelChildParameterSource
+    first, second = map(QgsProcessingModelChildAlgorithm, ["satpc:classify", "satpc:refine"])
+    first.setChildId("first")
+    first.addParameterSources("INPUT", [source.fromStaticValue(scan)])
+    second.setChildId("second")
+    second.addParameterSources("INPUT", [source.fromChildOutput("first", "OUTPUT")])
+    result = QgsProcessingModelOutput("result")
+    result.setChildOutputName("OUTPUT")
+    second.setModelOutputs({"result": result})
+    model = QgsProcessingModelAlgorithm("both")
+    model.addChildAlgorithm(first)
+    model.addChildAlgorithm(second)
+    model.updateDestinationParameters()
+    processing.run(model, {model.destinationParameterDefinitions()[0].name(): output})
+
+
+def run_batch(rows):
+    from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
+
+    dialog = BatchAlgorithmDialog(QgsApplication.processingRegistry().createAlgorithmById("satpc:classify"))
+    panel, context = dialog.mainWidget(), dialog.processingContext()
+    for number, row in enumerate(rows):
+        if number:
+            panel.addRow()
+        panel.wrappers[number][panel.parameter_to_column["INPUT"]].setParameterValue(row["INPUT"], context)
+        panel.tblParameters.cellWidget(number + 1, panel.parameter_to_column["OUTPUT"]).setValue(
+            row["OUTPUT"]
+        )
+    dialog.runButton().click()
+    wait_until(dialog.runButton().isEnabled)
+    return dialog.findChild(QTextEdit, "txtLog").toPlainText()
+
+
+def run_and_cancel(parameters, program):
+    """Cancel at the first sign of progress."""
+    feedback = QgsProcessingFeedback()
+    feedback.progressChanged.connect(lambda percent: feedback.cancel())
+    return failure_with(program, parameters, feedback)
+
+
+def failure_with(program, parameters, feedback=None):
+    """The error of Classify with this satpc, and the buttons that are then offered."""
+    iface.messageBar().clearWidgets()
+    QgsSettings().setValue("Processing/Configuration/SATPC_PROGRAM", program)
+    try:
+        processing.run("satpc:classify", parameters, feedback=feedback)
+    except QgsProcessingException as error:
+        QgsApplication.processEvents()
+        buttons = [
+            button.text() for item in iface.messageBar().items() for button in item.findChildren(QPushButton)
+        ]
+        return {"error": str(error), "buttons": buttons}
+    finally:
+        QgsSettings().remove("Processing/Configuration/SATPC_PROGRAM")
+    return None
+
+
+def wait_until(is_done):
+    QgsApplication.processEvents()
+    while not is_done():
+        time.sleep(0.02)
+        QgsApplication.processEvents()
+
+
+def serve():
+    for line in sys.__stdin__:
+        folder, function, arguments = json.loads(line)
+        faulthandler.dump_traceback_later(PATIENCE, exit=True, file=sys.__stderr__)
+        os.chdir(folder)
+        try:
+            answer = [None, globals()[function](*arguments)]
+        except Exception:
+            answer = [traceback.format_exc(), None]
+        project.clear()
+        faulthandler.cancel_dump_traceback_later()
+        print("\nsatpc-answer", json.dumps(answer), file=sys.__stdout__, flush=True)
+    os._exit(0)
+
+
+QTimer.singleShot(0, serve)

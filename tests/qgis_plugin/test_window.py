@@ -1,0 +1,112 @@
+"""The plugin in QGIS's window: the toolbox's dialog, batch mode and a model."""
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.doors import ROOT, classes, small_scan, succeeds
+from tests.runs.surveys import street, write_folder
+
+STANDARD = {1, 2, 3, 4, 5, 6, 7, 9, 14, 15, 17, 18}
+
+
+@pytest.fixture
+def scan():
+    small_scan()[0].write("in.las")
+    return Path("in.las").absolute()
+
+
+def program(script):
+    Path("program").write_text(f"#!/bin/sh\n{script}\n")
+    Path("program").chmod(0o755)
+    return Path("program").absolute()
+
+
+def test_every_algorithm_and_parameter_has_help(window):
+    texts = window("help_texts")
+    assert texts.keys() == {"classify", "refine", "train", "evaluate", "install"}
+    assert all(each["help"] and not each["unexplained"] for each in texts.values())
+
+
+def test_drawn_polygons_get_the_classes_of_the_command_line(window, qgis_process, scan):
+    qgis_process("run", "pdal:createcopc", "--", f"LAYERS={scan}")
+    polygons = json.loads((ROOT / "plugins" / "seeds.geojson").read_text())
+    for feature in polygons["features"]:  # off the scan's grid, so that no point lies on an edge
+        feature["geometry"]["coordinates"] = (np.array(feature["geometry"]["coordinates"]) + 0.0037).tolist()
+    polygons["features"][-1]["properties"]["class"] = 65
+    Path("drawn.geojson").write_text(json.dumps(polygons))
+
+    seen = window("draw_and_classify", Path("in.copc.laz").absolute(), "drawn.geojson")
+    succeeds("classify", "in.copc.laz", "cli.copc.laz", "--seeds", "drawn.geojson")
+    [layer] = seen["layers"]
+    assert layer["path"].endswith(".copc.laz")
+    assert np.array_equal(classes(layer["path"]), classes("cli.copc.laz"))
+    assert {*map(int, layer["legend"])} >= {*STANDARD, 65}
+    assert 2 in layer["drawn"]
+    assert "6 building" in seen["choices"]
+    assert "6 building" in seen["log"]
+
+
+def test_the_map_shows_an_output_that_was_written_over(window, scan):
+    parameters = {"INPUT": scan, "OUTPUT": Path("out.copc.laz").absolute()}
+    [first] = window("run_in_dialog", "classify", parameters)["layers"]
+    las, _ = small_scan()
+    las.classification = np.where(np.array(las.classification) == 2, 9, las.classification)
+    las.write(scan)
+    [second] = window("run_in_dialog", "classify", parameters)["layers"]
+    assert 2 in first["drawn"]
+    assert 9 in second["drawn"]
+
+
+def test_an_output_that_qgis_cannot_open_gets_a_warning(window, scan):
+    seen = window("run_in_dialog", "classify", {"INPUT": scan, "OUTPUT": Path("out.ply").absolute()})
+    assert seen["layers"] == []
+    assert "out.ply is written, but QGIS cannot show it" in seen["log"]
+
+
+def test_a_survey_comes_back_as_one_layer(window, qgis_process):
+    las, _ = street()
+    write_folder(las, Path("in"))
+    files = [f"LAYERS={path.absolute()}" for path in Path("in").iterdir()]
+    qgis_process("run", "pdal:virtualpointcloud", "--", *files, f"OUTPUT={Path('in.vpc').absolute()}")
+    [layer] = window("run_in_dialog", "classify", {"INPUT": Path("in.vpc").absolute()})["layers"]
+    assert (Path(layer["path"]).suffix, layer["points"], layer["crs"]) == (".vpc", len(las), "EPSG:25832")
+    assert {2, 6} <= set(layer["drawn"])
+
+
+def test_batch_mode_and_a_model(window, scan):
+    rows = [{"INPUT": scan, "OUTPUT": Path(name).absolute()} for name in ("a.las", "b.copc.laz")]
+    window("run_batch", rows)
+    succeeds("classify", scan, "cli.las")
+    succeeds("classify", scan, "cli.copc.laz")
+    assert np.array_equal(classes("a.las"), classes("cli.las"))
+    assert np.array_equal(classes("b.copc.laz"), classes("cli.copc.laz"))
+
+    window("run_model", scan, Path("model.copc.laz").absolute())
+    succeeds("refine", "cli.copc.laz", "refined.copc.laz")
+    assert np.array_equal(classes("model.copc.laz"), classes("refined.copc.laz"))
+
+
+def test_cancel_stops_satpc_and_leaves_no_file(window, scan):
+    assert "Cancelled" in window("run_and_cancel", {"INPUT": scan, "OUTPUT": "out.las"}, "")["error"]
+    assert list(Path().iterdir()) == [Path("in.las")]
+
+
+def test_cancel_tidies_up_after_a_satpc_that_must_be_killed(window, scan):
+    deaf = program("""[ $1 = --version ] && exec echo satpc 9.0.0
+        trap '' TERM; echo $$ > pid; touch .satpc-1.partial.las
+        echo '{"event": "stage", "name": "write"}' >&2; exec sleep 100""")
+    assert "Cancelled" in window("run_and_cancel", {"INPUT": scan, "OUTPUT": "out.las"}, deaf)["error"]
+    assert sorted(path.name for path in Path().iterdir()) == ["in.las", "pid", "program"]
+    with pytest.raises(ProcessLookupError):
+        os.kill(int(Path("pid").read_text()), 0)
+
+
+@pytest.mark.parametrize(("script", "cause"), [("echo satpc 0.1.0", "too old"), ("exit 1", "does not run")])
+def test_a_satpc_that_will_not_do_brings_the_offer_to_install(window, scan, script, cause):
+    seen = window("failure_with", program(script), {"INPUT": scan, "OUTPUT": "out.las"})
+    assert cause in seen["error"]
+    assert seen["buttons"] == ["Install satpc…"]
