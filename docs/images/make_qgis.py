@@ -14,14 +14,13 @@ from pathlib import Path
 
 import processing
 from qgis.core import QgsApplication, QgsFeature, QgsProject, QgsVectorLayer
-from qgis.PyQt.QtCore import QPoint, Qt, QTimer
-from qgis.PyQt.QtGui import QPainter
-from qgis.PyQt.QtWidgets import QDockWidget, QToolBar
+from qgis.PyQt.QtCore import Qt, QTimer
+from qgis.PyQt.QtGui import QPainter, QPixmap
+from qgis.PyQt.QtWidgets import QDockWidget, QSplitter, QToolBar
 from qgis.utils import iface
 
 ROOT = Path.cwd()
-WINDOW = (1500, 820)  # pixels
-DIALOG = (480, 560)
+WINDOW, DIALOG_WIDTH, GAP = (1100, 740), 420, 6  # pixels
 
 
 def add_seeds() -> QgsVectorLayer:
@@ -47,8 +46,6 @@ def take() -> None:
 
     plugin, window, project = classFactory(iface), iface.mainWindow(), QgsProject.instance()
     plugin.initGui()
-    window.showNormal()
-    window.resize(*WINDOW)
     for part in [*window.findChildren(QDockWidget), *window.findChildren(QToolBar)]:
         if part.parent() is window and part.objectName() not in (
             "Layers",
@@ -56,6 +53,8 @@ def take() -> None:
             "mDigitizeToolBar",
         ):
             part.hide()
+    window.showNormal()
+    window.setFixedSize(*WINDOW)
     window.resizeDocks([window.findChild(QDockWidget, "Layers")], [250], Qt.Orientation.Horizontal)
 
     seeds = add_seeds()
@@ -71,22 +70,22 @@ def take() -> None:
     old = tree.findLayer(seeds)
     tree.insertLayer(0, seeds).setExpanded(False)
     tree.removeChildNode(old)
+    tree.findLayer(result).setExpanded(True)
     dialog.showParameters()
-    dialog.resize(*DIALOG)
+    dialog.findChild(QSplitter).setSizes([1, 0])  # folds the help away
+    dialog.resize(DIALOG_WIDTH, window.height())
     wait(1)
-    extent = result.extent()
-    extent.setXMaximum(extent.xMaximum() + 0.66 * extent.width())  # room for the dialog
-    extent.scale(1.03)
-    iface.mapCanvas().setExtent(extent)
+    iface.mapCanvas().setExtent(result.extent().buffered(1))
     iface.mapCanvas().refresh()
     wait(4)
     iface.messageBar().clearWidgets()
     wait(2)
 
-    picture = window.grab()
+    picture = QPixmap(window.width() + GAP + dialog.width(), window.height())
+    picture.fill(Qt.GlobalColor.gray)
     with QPainter(picture) as painter:
-        corner = QPoint(picture.width() - dialog.width() - 10, (picture.height() - dialog.height()) // 2)
-        painter.drawPixmap(corner, dialog.grab())
+        painter.drawPixmap(0, 0, window.grab())
+        painter.drawPixmap(window.width() + GAP, 0, dialog.grab())
     picture.save(str(ROOT / "docs" / "images" / "qgis.png"))
 
 

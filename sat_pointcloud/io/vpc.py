@@ -3,17 +3,25 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 import re
 import unicodedata
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote, urlsplit
 
+import numpy as np
+
 from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.io.fields import find_field
+from sat_pointcloud.io.formats import open_scan, write_scan
+from sat_pointcloud.io.las.scan import LasScan
 from sat_pointcloud.io.safety import replacing
+from sat_pointcloud.io.scan import Scan
 from sat_pointcloud.io.text import read_text
 
 if TYPE_CHECKING:
@@ -37,7 +45,20 @@ _DIMENSIONS = [
     ("PointSourceId", 2, "unsigned"),
     ("GpsTime", 8, "floating"),
 ]
-_COLOURS = [(name, 2, "unsigned") for name in ("Red", "Green", "Blue")]
+_OPTIONAL = [*((name, 2, "unsigned") for name in ("Red", "Green", "Blue")), ("Confidence", 4, "floating")]
+
+_OVERVIEW = ".overview.copc.laz"  # hidden, so that it is never taken for a scan of the survey
+_OVERVIEW_POINTS = 2_000_000  # about one for each pixel of a screen
+_SAMPLE = np.dtype([("xyz", "<f8", 3), ("classification", "u1")])
+_SAMPLE_HEADER = """ply
+format binary_little_endian 1.0
+element vertex {}
+property double x
+property double y
+property double z
+property uchar classification
+end_header
+"""
 
 
 def is_vpc(path: Path) -> bool:
@@ -63,8 +84,10 @@ def read_vpc(path: Path) -> list[Path]:
 
 
 def write_vpc(target: Path, files: Sequence[Path]) -> None:
-    """List COPC files that lie below the folder of `target`, which may then be moved as a whole."""
-    items = [_item(file, file.relative_to(target.parent).as_posix()) for file in files]
+    """List COPC files that lie in the folder named like `target`. The two may then be moved together."""
+    scans, overview = [open_scan(file, units="m") for file in files], target.with_suffix("") / _OVERVIEW
+    _write_overview(overview, scans)
+    items = [_item(scan, target.parent, overview) for scan in scans]
     with replacing(target) as draft:
         draft.write_text(json.dumps({"type": "FeatureCollection", "features": items}, indent=1) + "\n")
 
@@ -94,19 +117,30 @@ def _local_file(vpc: Path, link: str) -> Path:
     return next(filter(os.path.exists, files), files[0])
 
 
-def _item(file: Path, name: str) -> dict[str, Any]:
-    import laspy
+def _write_overview(target: Path, scans: Sequence[Scan]) -> None:
+    """Every so-many-th point and its class. From afar QGIS draws these, or else only the files' outlines."""
+    step = math.ceil(sum(scan.count for scan in scans) / _OVERVIEW_POINTS)
+    parts = []
+    for scan in scans:
+        for block in scan.records():
+            records = block[::step].copy()
+            part = np.empty(len(records), _SAMPLE)
+            part["xyz"], part["classification"] = scan.coordinates(records), scan.labels(records)
+            parts.append(part)
+    sample = np.concatenate(parts)
+    with TemporaryDirectory() as scratch:  # as PLY, which has no scale or point format for files to differ in
+        path = Path(scratch, "overview.ply")
+        path.write_bytes(_SAMPLE_HEADER.format(len(sample)).encode() + sample.tobytes())
+        write_scan(open_scan(path, units="m"), target, sample["classification"])
 
-    from sat_pointcloud.io.formats import open_scan
 
-    crs = open_scan(file, units="m").crs
-    with file.open("rb") as stream:
-        header = laspy.LasHeader.read_from(stream)
-    box = [*header.mins.tolist(), *header.maxs.tolist()]
+def _item(scan: Scan, home: Path, overview: Path) -> dict[str, Any]:
+    assert isinstance(scan, LasScan)
+    highs, lows = scan.layout.header["bounds"].T.tolist()
+    box, crs, name = [*lows, *highs], scan.crs, scan.path.relative_to(home).as_posix()
     on_globe = _in_degrees(box, crs)
-    dimensions = _DIMENSIONS + _COLOURS * ("red" in header.point_format.dimension_names)
-    dimensions += [("Confidence", 4, "floating")] * ("Confidence" in header.point_format.dimension_names)
-    written = datetime.fromtimestamp(file.stat().st_mtime, UTC)
+    dimensions = _DIMENSIONS + [each for each in _OPTIONAL if find_field(scan.fields, each[0])]
+    written = datetime.fromtimestamp(scan.path.stat().st_mtime, UTC)
     return {
         "type": "Feature",
         "stac_version": "1.0.0",
@@ -115,8 +149,8 @@ def _item(file: Path, name: str) -> dict[str, Any]:
         "geometry": _outline(on_globe),
         "bbox": on_globe,
         "properties": {
-            "datetime": f"{header.creation_date or written.date()}T00:00:00Z",
-            "pc:count": header.point_count,
+            "datetime": f"{written:%Y-%m-%dT%H:%M:%SZ}",
+            "pc:count": scan.count,
             "pc:type": "lidar",
             "pc:encoding": "copc",
             "pc:schemas": [{"name": each, "size": size, "type": kind} for each, size, kind in dimensions],
@@ -125,7 +159,10 @@ def _item(file: Path, name: str) -> dict[str, Any]:
             "proj:wkt2": crs.to_wkt() if crs else "",
         },
         "links": [],
-        "assets": {"data": {"href": f"./{name}", "roles": ["data"]}},  # QGIS needs the dot
+        "assets": {  # QGIS needs the dots
+            "data": {"href": f"./{name}", "roles": ["data"]},
+            "overview": {"href": f"./{overview.relative_to(home).as_posix()}", "roles": ["overview"]},
+        },
     }
 
 

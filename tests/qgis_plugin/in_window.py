@@ -52,6 +52,9 @@ def help_texts():
 def draw_and_classify(scan, polygons):
     """The loop: a seed layer from the menu, in another CRS and never saved, and then the dialog."""
     cloud = project.addMapLayer(QgsPointCloudLayer(scan, "scan", "copc"))
+    wait_until(
+        lambda: cloud.statisticsCalculationState() == cloud.PointCloudStatisticsCalculationState.Calculated
+    )
     project.setCrs(QgsCoordinateReferenceSystem("EPSG:3857"))
     actions = iface.mainWindow().findChildren(QAction)
     next(action for action in actions if action.text() == "New Seed Layer (Polygons)").trigger()
@@ -80,24 +83,34 @@ def run_in_dialog(name, parameters):
 
 
 def described(layer):
+    wait_until(
+        lambda: layer.statisticsCalculationState() != layer.PointCloudStatisticsCalculationState.Calculating
+    )
     settings = QgsMapSettings()
     settings.setLayers([layer])
     settings.setDestinationCrs(layer.crs())
     settings.setOutputSize(QSize(200, 200))
-    extent = layer.extent()
-    extent.scale(0.3)  # a virtual point cloud is drawn only from close by
-    settings.setExtent(extent)
-    job = QgsMapRendererSequentialJob(settings)
-    job.start()
-    wait_until(lambda: not job.isActive())
-    image = job.renderedImage()
-    pixels = [image.pixelColor(x, y).name() for x in range(200) for y in range(200)]
+
+    def drawn(share):
+        extent = layer.extent()
+        extent.scale(share)
+        settings.setExtent(extent)
+        for _ in range(2):  # the first asks a virtual point cloud to open its files
+            job = QgsMapRendererSequentialJob(settings)
+            job.start()
+            wait_until(lambda job=job: not job.isActive())
+        image = job.renderedImage()
+        pixels = {image.pixelColor(x, y).name() for x in range(200) for y in range(200)}
+        return [each.value() for each in layer.renderer().categories() if each.color().name() in pixels]
+
     return {
         "path": layer.source(),
+        "counted": layer.statistics().classesOf("Classification"),
         "points": layer.pointCount(),
         "crs": layer.crs().authid(),
         "legend": {each.value(): each.label() for each in layer.renderer().categories()},
-        "drawn": [each.value() for each in layer.renderer().categories() if each.color().name() in pixels],
+        "drawn": drawn(1),
+        "drawn_close_by": drawn(0.12),
     }
 
 

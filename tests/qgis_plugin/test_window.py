@@ -46,6 +46,7 @@ def test_drawn_polygons_get_the_classes_of_the_command_line(window, qgis_process
     assert np.array_equal(classes(layer["path"]), classes("cli.copc.laz"))
     assert {*map(int, layer["legend"])} >= {*STANDARD, 65}
     assert 2 in layer["drawn"]
+    assert set(layer["counted"]) == set(classes("cli.copc.laz"))  # not the counts that QGIS left in the input
     assert "6 building" in seen["choices"]
     assert "6 building" in seen["log"]
 
@@ -75,6 +76,7 @@ def test_a_survey_comes_back_as_one_layer(window, qgis_process):
     [layer] = window("run_in_dialog", "classify", {"INPUT": Path("in.vpc").absolute()})["layers"]
     assert (Path(layer["path"]).suffix, layer["points"], layer["crs"]) == (".vpc", len(las), "EPSG:25832")
     assert {2, 6} <= set(layer["drawn"])
+    assert 2 in layer["drawn_close_by"]
 
 
 def test_batch_mode_and_a_model(window, scan):

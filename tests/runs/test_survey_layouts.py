@@ -4,9 +4,14 @@ import json
 import shutil
 from pathlib import Path
 
+import laspy
 import numpy as np
 import pytest
+from pyproj import Transformer
+from scipy.spatial import KDTree
 
+from sat_pointcloud import io
+from sat_pointcloud.io import vpc
 from tests.doors import classes, refusal, satpc, succeeds
 from tests.io.test_vpc import listing
 from tests.runs.surveys import names_in
@@ -47,6 +52,30 @@ def test_a_virtual_point_cloud_gets_the_classes_of_its_folder(model):
     succeeds("classify", "all.vpc", "by_list", *model)
     for place in PLACES.values():
         assert np.array_equal(classes(f"by_list/{place}"), classes(f"by_folder/{place}"))
+
+
+def test_a_vpc_output_lists_copc_files_and_an_overview(model, monkeypatch):
+    monkeypatch.setattr(vpc, "_OVERVIEW_POINTS", 5000)
+    succeeds("classify", "in", "out.vpc", "--recursive", *model)
+    Path("moved").mkdir()
+    for name in ("out", "out.vpc"):
+        shutil.move(name, "moved")
+
+    items = json.loads(Path("moved/out.vpc").read_text())["features"]
+    assert {item["id"] for item in items} == {f"out/{place[:-4]}.copc.laz" for place in PLACES.values()}
+    for item, path in zip(items, io.read_vpc(Path("moved/out.vpc")), strict=True):
+        las = laspy.read(path)
+        assert item["properties"]["pc:count"] == len(las)
+        assert item["properties"]["proj:bbox"] == pytest.approx([*las.xyz.min(0), *las.xyz.max(0)], abs=1e-3)
+        to_degrees = Transformer.from_crs(item["properties"]["proj:wkt2"], 4326, always_xy=True)
+        assert item["bbox"][:2] == pytest.approx(to_degrees.transform(*las.header.mins[:2]), abs=1e-4)
+
+    every = [laspy.read(path) for path in io.read_vpc(Path("moved/out.vpc"))]
+    overview = laspy.read(Path("moved", items[0]["assets"]["overview"]["href"]))
+    distances, rows = KDTree(np.vstack([las.xyz for las in every])).query(overview.xyz)
+    assert 2500 < len(overview) < 5010
+    assert distances.max() < 0.002
+    assert np.mean(np.hstack([las.classification for las in every])[rows] == overview.classification) > 0.999
 
 
 def test_a_missing_file_is_reported_and_the_rest_are_written(model):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -23,6 +25,7 @@ _POINT_SIZE = 1.2  # millimetres
 
 # Python must hold on to a post-processor until QGIS has called it, or its method is lost.
 _waiting: list[Legend] = []
+_overwrites: Counter[Path] = Counter()
 
 
 class Legend(QgsProcessingLayerPostProcessorInterface):
@@ -46,12 +49,22 @@ class Legend(QgsProcessingLayerPostProcessorInterface):
         renderer = QgsPointCloudClassifiedRenderer("Classification", categories)
         renderer.setPointSize(_POINT_SIZE)
         renderer.setDrawOrder2d(Qgis.PointCloudDrawOrder.BottomToTop)  # as seen from above
+        renderer.setZoomOutBehavior(Qgis.PointCloudZoomOutRenderBehavior.RenderOverview)  # of a .vpc
         layer.setRenderer(renderer)
         if self._crs.isValid():
             layer.setCrs(self._crs)
         layer.triggerRepaint()
         if self in _waiting:
             _waiting.remove(self)
+
+
+def fresh_spelling(path: Path) -> str:
+    """QGIS keeps the points that it has drawn under the name of their file, also once that is written over.
+
+    Nothing clears that cache, but `folder/./name` is a new name to it.
+    """
+    _overwrites[path] += 1
+    return os.sep.join([str(path.parent), *"." * _overwrites[path], path.name])  # noqa: PTH118
 
 
 def can_be_shown(target: Path) -> bool:

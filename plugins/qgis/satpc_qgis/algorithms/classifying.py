@@ -134,16 +134,24 @@ class _Output:
 
     def write(self, arguments: Sequence[str]) -> dict[str, Any]:
         job, report = self._job, self._job.scratch / "report.json"
+        existed = self.path.exists()
         job.run([*arguments, f"--report={report}"], [self._scan.path, self.path], self.path)
-        if self._details and legend.can_be_shown(self.path):
-            codes = [entry["code"] for entry in json.loads(report.read_bytes())["classes"]]
-            self._details.setPostProcessor(legend.Legend(codes, job.seed_labels(), self._scan.crs))
-            job.context.addLayerToLoadOnCompletion(str(self.path), self._details)
-        elif self._details:
-            job.feedback.pushWarning(
-                f"{self.path} is written, but QGIS cannot show it: choose .copc.laz for that."
-            )
+        if self._details:
+            self._show([entry["code"] for entry in json.loads(report.read_bytes())["classes"]], existed)
         return {"OUTPUT": str(self.path)}
+
+    def _show(self, codes: Sequence[int], existed: bool) -> None:
+        job = self._job
+        if not legend.can_be_shown(self.path):
+            job.feedback.pushWarning(f"{self.path} is written, but QGIS cannot show it: choose .copc.laz.")
+            return
+        if existed and self._scan.is_survey:
+            job.feedback.pushWarning(
+                f"If QGIS has drawn {self.path.name} before, it may show the old classes until a restart."
+            )
+        self._details.setPostProcessor(legend.Legend(codes, job.seed_labels(), self._scan.crs))
+        source = legend.fresh_spelling(self.path) if existed else str(self.path)
+        job.context.addLayerToLoadOnCompletion(source, self._details)
 
 
 def _stamp(path: Path) -> Stamp | None:
