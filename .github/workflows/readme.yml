@@ -20,6 +20,8 @@ jobs:
       matrix:
         system: [ubuntu-latest, windows-latest, macos-latest, macos-15-intel]
         python: ["3.11", "3.14"]
+        exclude:
+          - {system: macos-15-intel, python: "3.14"}  # no numba has a wheel for it
     runs-on: ${{ matrix.system }}
     timeout-minutes: 45
     defaults:
