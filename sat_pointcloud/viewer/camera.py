@@ -29,11 +29,13 @@ class Camera:
     size: tuple[int, int]  # width and height in pixels
 
     @classmethod
-    def framing(cls, points: np.ndarray, size: tuple[int, int]) -> Camera:
-        """The nearest camera that sees all the points, facing their long side."""
+    def framing(
+        cls, points: np.ndarray, size: tuple[int, int], bearing: tuple[float, float] | None = None
+    ) -> Camera:
+        """The nearest camera to see all the points: from an azimuth and elevation, or their long side."""
         width, length, _ = np.ptp(points, axis=0)
-        azimuth = FROM_WEST if length > 1.3 * width else FROM_SOUTH
-        forward, right = -direction(azimuth, ELEVATION), direction(azimuth - 90, 0)
+        azimuth, elevation = bearing or (FROM_WEST if length > 1.3 * width else FROM_SOUTH, ELEVATION)
+        forward, right = -direction(azimuth, elevation), direction(azimuth - 90, 0)
         axes = np.array([right, np.cross(forward, right), forward])
         local = points @ axes.T
         # Push each side of the viewing pyramid in until it touches a point. Opposite sides then meet

@@ -10,7 +10,7 @@ from sat_pointcloud.viewer import palette
 from sat_pointcloud.viewer.camera import FIELD_OF_VIEW, Camera
 from sat_pointcloud.viewer.display import Display
 
-MARKER_GROWTH, RIM = 4, 2  # pixels
+MARKER_GROWTH, RIM, CHANGE_GROWTH = 4, 2, 1.5  # pixels
 CLOSE_UP = 120  # point spacings from the eye to a place that is flown to
 
 
@@ -31,11 +31,14 @@ class Canvas:
         self._scene.view.set_post_processing(False)  # tone mapping would part the colours from the legend
         self._layers: dict[str, Layer] = {}
         self._eye = np.zeros(3)
-        self._bulk = display.bulk()
+        self.bulk = display.bulk()
         self._question: Any = None
 
     def draw_cloud(self, points: np.ndarray, colours: np.ndarray) -> None:
         self._draw("cloud", points, colours, Layer(growth=0, lift=0))
+
+    def draw_changes(self, points: np.ndarray, colours: np.ndarray) -> None:
+        self._draw("changes", points, colours, Layer(CHANGE_GROWTH, lift=0.005))
 
     def draw_markers(self, name: str, points: np.ndarray, colours: np.ndarray, on_top: bool = False) -> None:
         """Large dots with a dark rim."""
@@ -57,15 +60,29 @@ class Canvas:
         # Open3D's camera looks down its own -z, with y up.
         return Camera(pose[:3, 3], (pose[:3, :3] * [1, -1, -1]).T, self._size())
 
+    def view(self) -> tuple[np.ndarray, np.ndarray]:
+        """An eye and a target, for `look` to return to."""
+        camera = self.camera()
+        distance = np.linalg.norm(self.widget.center_of_rotation - camera.eye)
+        return camera.eye, camera.eye + distance * camera.axes[2]
+
+    def look(self, eye: np.ndarray, target: np.ndarray) -> None:
+        self.widget.look_at(target, eye, [0, 0, 1])
+        self.widget.center_of_rotation = target
+        self.follow_camera()
+
     def reset_view(self) -> None:
-        camera = Camera.framing(self._bulk, self._size())
-        bounds = o3d.geometry.AxisAlignedBoundingBox(self._bulk.min(axis=0) - 1, self._bulk.max(axis=0) + 1)
+        bounds = o3d.geometry.AxisAlignedBoundingBox(self.bulk.min(axis=0) - 1, self.bulk.max(axis=0) + 1)
         self.widget.setup_camera(FIELD_OF_VIEW, bounds, bounds.get_center())
-        forward = camera.axes[2]
-        self._look(camera.eye, camera.eye + forward * ((bounds.get_center() - camera.eye) @ forward))
+        self.frame(self.bulk)
+
+    def frame(self, points: np.ndarray, bearing: tuple[float, float] | None = None) -> None:
+        camera = Camera.framing(points, self._size(), bearing)
+        forward, middle = camera.axes[2], (points.min(axis=0) + points.max(axis=0)) / 2
+        self.look(camera.eye, camera.eye + forward * ((middle - camera.eye) @ forward))
 
     def fly_to(self, point: np.ndarray) -> None:
-        self._look(point - self.camera().axes[2] * CLOSE_UP * self.display.spacing, point)
+        self.look(point - self.camera().axes[2] * CLOSE_UP * self.display.spacing, point)
 
     def follow_camera(self) -> bool:
         """Keep point sizes and markers right as the camera moves. Returns whether it has."""
@@ -82,11 +99,6 @@ class Canvas:
 
     def _size(self) -> tuple[int, int]:
         return max(self.widget.frame.width, 1), max(self.widget.frame.height, 1)
-
-    def _look(self, eye: np.ndarray, target: np.ndarray) -> None:
-        self.widget.look_at(target, eye, [0, 0, 1])
-        self.widget.center_of_rotation = target
-        self.follow_camera()
 
     def _draw(self, name: str, points: np.ndarray, colours: np.ndarray, layer: Layer) -> None:
         if self._layers.pop(name, None):

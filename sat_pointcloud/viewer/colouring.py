@@ -12,6 +12,7 @@ from sat_pointcloud.viewer import palette
 from sat_pointcloud.viewer.style import Mode
 
 MOST_MARKERS = 5_000
+NAMED_CHANGES = 3  # in an account of a round; colouring by difference lists more
 
 
 class Entry(NamedTuple):
@@ -48,6 +49,17 @@ class Layers:
         """What thinning must not lose: each class, and each class's differences."""
         labels = self.cloud.labels
         return labels if self.other_labels is None else 2 * labels + (labels != self.other_labels)
+
+    def changed(self) -> np.ndarray:
+        return self.cloud.labels != (self.cloud.labels if self.other_labels is None else self.other_labels)
+
+    def account_of_changes(self) -> list[str]:
+        """Lines that say how many points a round changed, and its commonest changes."""
+        if self.other_labels is None:
+            return []
+        _, *changes = _differences(self.other_labels, self.cloud.labels, np.empty(0, int)).legend
+        lines = [f"  {entry.count_text} {entry.name}" for entry in changes[:NAMED_CHANGES]]
+        return [f"Points changed by the last round: {self.changed().sum():,}", *lines]
 
     def lone_seeds(self) -> np.ndarray:
         """The labelled rows of a scan that has so few that they would be lost to the eye."""

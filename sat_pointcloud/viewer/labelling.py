@@ -19,12 +19,13 @@ from sat_pointcloud.viewer import palette, panel
 from sat_pointcloud.viewer.brush import Stroke
 from sat_pointcloud.viewer.colouring import Layers
 from sat_pointcloud.viewer.session import Round, Session
-from sat_pointcloud.viewer.style import Style
+from sat_pointcloud.viewer.style import Mode, Style
 from sat_pointcloud.viewer.window import ViewWindow
 
 SUGGESTIONS = 20
 BRUSH_SPACINGS = (1.0, 3.0, 30.0)  # the least, first and greatest radius, in point spacings
 ERASER = None
+UNCHANGED_LIGHT = 0.45  # enough to tell the classes by, beside the points that a round changed
 
 
 def open_labeller(
@@ -51,12 +52,11 @@ class LabelWindow(ViewWindow):
         self._drawn_round: Round | None = None
         self._suggested: list[int] = []
         self._stroke: Stroke | None = None
-        self._cursor = 0, 0
+        self._changed, self._marks_changes = 0, False
         self._warned = False
         self._choices: dict[int | None, Any] = {}
         self._status = gui.Label("")
 
-        self.canvas.widget.set_on_mouse(self._on_mouse)
         self.window.set_on_close(self._may_close)
         self.keys |= {str(code): partial(self._choose, code) for code in session.classes}
         self.keys |= {
@@ -71,6 +71,7 @@ class LabelWindow(ViewWindow):
             "s": partial(self._start, session.save),
             "n": self._next_suggestion,
             "a": self._answer,
+            "d": self._toggle_changes,
         }
 
     def run(self) -> None:
@@ -88,7 +89,7 @@ class LabelWindow(ViewWindow):
         self.panel.add_child(panel.row(self.em, gui.Label("Brush, m"), self._radius))
         for actions in (
             {"c": "Classify", "s": "Save"},
-            {"z": "Undo", "y": "Redo"},
+            {"z": "Undo", "y": "Redo", "d": "Changes"},
             {"n": "Next suggestion", "a": "Answer"},
         ):
             buttons = [
@@ -107,7 +108,8 @@ class LabelWindow(ViewWindow):
         if self._jobs:
             state = "working"
         tool = "eraser" if self._code is ERASER else class_name(self._code)
-        return f"{self.name} | {tool} | seeds placed: {len(session.seeds):,} | {state}"
+        changes = f" | changed: {self._changed:,}" if self._marks_changes else ""
+        return f"{self.name} | {tool} | seeds placed: {len(session.seeds):,} | {state}{changes}"
 
     def seed_rows(self) -> tuple[np.ndarray, np.ndarray]:
         seeds = dict(zip(self._given.tolist(), self.session.cloud.labels[self._given].tolist(), strict=True))
@@ -117,13 +119,37 @@ class LabelWindow(ViewWindow):
     def on_tick(self) -> bool:
         finished = self._collect_jobs()
         if (latest := self.session.round) and latest is not self._drawn_round:
-            self._drawn_round, result = latest, latest.result
-            self.layers = Layers(replace(self.session.cloud, labels=result.labels), result.confidence)
-            self._say("\n".join([*result.report.warnings, *result.report.notes]))
-            self._suggest([])
-            self.refresh()
+            self._show_round(latest)
             finished = True
         return super().on_tick() or finished
+
+    # What a round changed
+
+    def draw_points(self, colours: np.ndarray, shown: np.ndarray) -> None:
+        marked = np.zeros_like(shown)
+        if self._marks_changes and self.mode == Mode.CLASS:
+            marked = shown & self.layers.changed()[self.display.rows]
+            super().draw_points(colours * UNCHANGED_LIGHT, shown & ~marked)
+        else:
+            super().draw_points(colours, shown)
+        self.canvas.draw_changes(self.display.points[marked], colours[marked])
+        self._draw_suggestions()
+
+    def _show_round(self, latest: Round) -> None:
+        before, result = self._drawn_round.result.labels if self._drawn_round else None, latest.result
+        self._drawn_round, self._suggested = latest, []
+        self.layers = Layers(replace(self.session.cloud, labels=result.labels), result.confidence, before)
+        self._changed = int(self.layers.changed().sum())
+        self._marks_changes = self._changed > 0
+        self._say(
+            "\n".join([*self.layers.account_of_changes(), *result.report.warnings, *result.report.notes])
+        )
+        self.refresh()
+
+    def _toggle_changes(self) -> None:
+        self._marks_changes = not self._marks_changes and self.layers.other_labels is not None
+        self._say("\n".join(self.layers.account_of_changes()) or "Changes are shown from the second round.")
+        self.refresh()
 
     # Choosing a tool
 
@@ -146,26 +172,21 @@ class LabelWindow(ViewWindow):
 
     # Placing seeds
 
-    def _on_mouse(self, event: Any) -> Any:
-        frame, kind = self.canvas.widget.frame, gui.MouseEvent.Type
-        # Only moves say where the cursor was. A press says where it is now, perhaps a slow frame later.
-        if event.type in (kind.MOVE, kind.DRAG):
-            self._cursor = event.x - frame.x, event.y - frame.y
+    def on_mouse(self, event: Any) -> Any:
+        ignored, kind = super().on_mouse(event), gui.MouseEvent.Type
         if event.type == kind.BUTTON_DOWN and event.is_modifier_down(gui.KeyModifier.SHIFT):
             shown, canvas = self.shown(), self.canvas
-            self._stroke = Stroke(
-                canvas.camera(), self.display.points[shown], canvas.point_size, self._cursor
-            )
+            self._stroke = Stroke(canvas.camera(), self.display.points[shown], canvas.point_size, self.cursor)
             self._stroke_rows = self.display.rows[shown]
             self.session.begin_stroke()
             self._paint(self._stroke.click())
         elif self._stroke and event.type == kind.DRAG:
-            self._paint(self._stroke.drag(*self._cursor, self._radius.double_value))
+            self._paint(self._stroke.drag(*self.cursor, self._radius.double_value))
         elif self._stroke and event.type == kind.BUTTON_UP:
             self._stroke = None
             self._start(self.session.keep_seeds)
         else:
-            return gui.Widget.EventCallbackResult.IGNORED
+            return ignored
         return gui.Widget.EventCallbackResult.CONSUMED
 
     def _paint(self, hits: np.ndarray) -> None:
@@ -181,8 +202,10 @@ class LabelWindow(ViewWindow):
     # Suggestions
 
     def _next_suggestion(self) -> None:
-        self._suggest(self._suggested[1:] or self.session.suggestions(SUGGESTIONS).tolist())
+        self._suggested = self._suggested[1:] or self.session.suggestions(SUGGESTIONS).tolist()
+        self._draw_suggestions()
         if self._suggested:
+            self.slicer.pass_through(self.position(self._suggested[0]))
             self.canvas.fly_to(self.position(self._suggested[0]))
             self._say(
                 "What is the point at the question mark? Choose its class and press A, or skip it with N."
@@ -196,13 +219,12 @@ class LabelWindow(ViewWindow):
             self._edit(partial(self.session.paint, np.array(self._suggested[:1]), self._code))
         self._next_suggestion()
 
-    def _suggest(self, rows: list[int]) -> None:
-        self._suggested = rows
-        points = self.position(np.array(rows, int))
-        self.canvas.draw_markers(
-            "suggestions", points, np.tile(palette.SUGGESTION, (len(rows), 1)), on_top=True
-        )
-        self.canvas.point_out(points[0] if rows else None)
+    def _draw_suggestions(self) -> None:
+        points = self.position(np.array(self._suggested, int))
+        self.canvas.point_out(points[0] if len(points) else None)
+        points = points[self.slicer.holds(points)]
+        colours = np.tile(palette.SUGGESTION, (len(points), 1))
+        self.canvas.draw_markers("suggestions", points, colours, on_top=True)
 
     # Slow work
 

@@ -2,6 +2,9 @@
 
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import open3d as o3d
@@ -24,27 +27,49 @@ def render(
     """
     if not len(points):
         return Image.new("RGB", camera.size, BACKGROUND), np.zeros(camera.size[::-1])
-    width, height = (OVERSAMPLING * side for side in camera.size)
-    large = Camera(camera.eye, camera.axes, (width, height))
-    point_size = large.point_size(points, diameter)
-    image, depth = _capture(large, points, colours, point_size)
+    with _hidden_window(camera.size) as visualizer:
+        # A screen may limit the window, or double it. Draw as large as fits in what we got, and crop.
+        height, width = np.shape(visualizer.capture_depth_float_buffer(do_render=True))
+        scale = min(width / camera.size[0], height / camera.size[1])
+        size = round(scale * camera.size[0]), round(scale * camera.size[1])
+        large = Camera(camera.eye, camera.axes, size)
+        point_size = large.point_size(points, diameter)
+        _aim(visualizer, large, (width, height), points, colours, point_size)
+        left, top = (width - size[0]) // 2, (height - size[1]) // 2
+        crop = np.s_[top : top + size[1], left : left + size[0]]
+        image = 255 * np.array(visualizer.capture_screen_float_buffer(do_render=True))[crop]
+        depth = np.array(visualizer.capture_depth_float_buffer(do_render=True))[crop]
     image *= _eye_dome_light(depth, diameter, reach=max(1, round(point_size / 3)))[..., None]
     image[depth == 0] = BACKGROUND
     smooth = Image.fromarray(image.round().astype(np.uint8)).resize(camera.size, Image.Resampling.LANCZOS)
-    return smooth, depth[::OVERSAMPLING, ::OVERSAMPLING]
+    return smooth, np.asarray(Image.fromarray(depth).resize(camera.size, Image.Resampling.NEAREST))
 
 
-def _capture(
-    camera: Camera, points: np.ndarray, colours: np.ndarray, point_size: float
-) -> tuple[np.ndarray, np.ndarray]:
+@contextmanager
+def _hidden_window(size: tuple[int, int]) -> Iterator[Any]:
     if sys.platform == "linux":
         # Open3D then draws through EGL, where no screen limits the picture's size.
         os.environ.pop("DISPLAY", None)
         os.environ.pop("WAYLAND_DISPLAY", None)
-    width, height = camera.size
     visualizer = o3d.visualization.Visualizer()
-    if not visualizer.create_window(width=width, height=height, visible=False):
+    if not visualizer.create_window(
+        width=OVERSAMPLING * size[0], height=OVERSAMPLING * size[1], visible=False
+    ):
         raise renderer_error("found nothing to draw with")
+    yield visualizer
+    visualizer.destroy_window()
+
+
+def _aim(
+    visualizer: Any,
+    camera: Camera,
+    window: tuple[int, int],
+    points: np.ndarray,
+    colours: np.ndarray,
+    point_size: float,
+) -> None:
+    """Put the points in the window, with the camera's frame in its middle."""
+    width, height = window
     cloud = o3d.geometry.PointCloud(o3d.utility.Vector3dVector(points.astype(np.float64)))
     cloud.colors = o3d.utility.Vector3dVector(colours.astype(np.float64) / 255)
     visualizer.add_geometry(cloud)
@@ -59,11 +84,6 @@ def _capture(
     view.convert_from_pinhole_camera_parameters(pinhole, allow_arbitrary=True)
     view.set_constant_z_near(distance / 100)
     view.set_constant_z_far(distance * 100)
-
-    image = 255 * np.array(visualizer.capture_screen_float_buffer(do_render=True))
-    depth = np.array(visualizer.capture_depth_float_buffer(do_render=True))
-    visualizer.destroy_window()
-    return image, depth
 
 
 def _eye_dome_light(depth: np.ndarray, diameter: float, reach: int) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The window of `satpc view`."""
 
+import time
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
@@ -9,16 +10,20 @@ import numpy as np
 from open3d.visualization import gui
 
 from sat_pointcloud.viewer import palette, panel
+from sat_pointcloud.viewer.brush import Stroke
 from sat_pointcloud.viewer.canvas import Canvas
 from sat_pointcloud.viewer.colouring import Layers, class_counts, class_entry
 from sat_pointcloud.viewer.display import Display
 from sat_pointcloud.viewer.loading import load_layers
 from sat_pointcloud.viewer.shading import brightness
+from sat_pointcloud.viewer.slicer import Slicer
 from sat_pointcloud.viewer.style import Mode, Style
 
 WINDOW_SIZE = (1300, 800)
 PANEL_WIDTH = 340
+HEARTBEAT = 1.0  # seconds
 KEY_LINES = 1 + len(palette.CHANGE_COLOURS)  # the longest legend that is not of classes
+ARROWS = {getattr(gui.KeyName, name.upper()).value: name for name in ("up", "down", "left", "right")}
 
 
 def open_window(scan_path: Path, style: Style) -> None:
@@ -29,19 +34,27 @@ def open_window(scan_path: Path, style: Style) -> None:
 class ViewWindow:
     """A scan beside a panel with its legend."""
 
-    HELP = "Drag to turn, right-drag to pan, scroll to zoom.\nM: next colouring    R: first view    Q: quit"
+    HELP = (
+        "Drag to turn, right-drag to pan, scroll to zoom.\n"
+        "V slices at the cursor. Left, Right: move it\n"
+        "T: turn it    -, =: thinner, thicker\n"
+        "M: next colouring    R: first view    Q: quit"
+    )
 
     def __init__(self, name: str, layers: Layers, style: Style, more_codes: Iterable[int] = ()) -> None:
         self.name, self.layers, self.mode, self.hidden = name, layers, style.mode, set(style.hide)
         self.codes = sorted({*class_counts(layers.cloud.labels), *more_codes})
         self.display = Display.of(layers.cloud.xyz, layers.groups(), style.max_points)
         self._light = brightness(self.display.points, self.display.spacing)[:, None]
-        self._framed = False
+        self._framed, self._next_beat = False, 0.0
+        self.cursor = 0, 0
 
         gui.Application.instance.initialize()
         self.window = gui.Application.instance.create_window("satpc", *WINDOW_SIZE)
         self.em = self.window.theme.font_size
         self.canvas = Canvas(self.window, self.display)
+        self.canvas.widget.set_on_mouse(self.on_mouse)
+        self.slicer = Slicer(self.canvas, self._aimed_at, self.redraw)
         self.panel = gui.ScrollableVert(self.em // 4, gui.Margins(*[self.em] * 4))
         self.window.add_child(self.canvas.widget)
         self.window.add_child(self.panel)
@@ -50,7 +63,7 @@ class ViewWindow:
         self.window.set_on_tick_event(self.on_tick)
         self.keys: dict[str, Callable[[], None]] = {
             "m": self._next_mode,
-            "r": self.canvas.reset_view,
+            **self.slicer.keys,
             "q": self.window.close,
             **{str(code): partial(self._toggle, code) for code in self.codes},
         }
@@ -69,6 +82,8 @@ class ViewWindow:
         self._key = [panel.LegendLine(self.em, gui.Label("")) for _ in range(KEY_LINES)]
         for line in self._key:
             self.panel.add_child(line.widget)
+        for widget in self.slicer.widgets(self.em):
+            self.panel.add_child(widget)
         self.panel.add_fixed(self.em // 2)
         self._boxes, self.class_lines = {}, {}
         for code in self.codes:
@@ -84,8 +99,9 @@ class ViewWindow:
         return f"{self.name} by {self.mode}"
 
     def shown(self) -> np.ndarray:
-        """Which of the display's points are in a class that is not hidden."""
-        return ~np.isin(self.layers.cloud.labels[self.display.rows], list(self.hidden))
+        """Which of the display's points are in the slice, and in a class that is not hidden."""
+        hidden = np.isin(self.layers.cloud.labels[self.display.rows], list(self.hidden))
+        return ~hidden & self.slicer.holds(self.display.points)
 
     def seed_rows(self) -> tuple[np.ndarray, np.ndarray]:
         """The rows to mark as seeds, and their classes."""
@@ -96,10 +112,8 @@ class ViewWindow:
         return self.layers.cloud.xyz[rows] - self.display.origin
 
     def refresh(self) -> None:
-        colours, legend = self.layers.colour(self.mode, self.display.rows)
-        shown = self.shown()
-        self.canvas.draw_cloud(self.display.points[shown], (colours * self._light)[shown])
-        self.draw_seeds()
+        self._colours, legend = self.layers.colour(self.mode, self.display.rows)
+        self.redraw()
 
         for mode in self.layers.modes():
             if mode not in map(self._modes.get_item, range(self._modes.number_of_items)):
@@ -112,21 +126,48 @@ class ViewWindow:
         for code, line in self.class_lines.items():
             line.show(class_entry(code, counts.get(code, 0)))
             self._boxes[code].checked = code not in self.hidden
+
+    def redraw(self) -> None:
+        """All that is needed when only the slice has changed."""
+        self.draw_points(self._colours, self.shown())
+        self.draw_seeds()
         self.window.set_needs_layout()
+
+    def draw_points(self, colours: np.ndarray, shown: np.ndarray) -> None:
+        lit = colours if self.slicer.section else colours * self._light  # a slice is cut to see into shadows
+        self.canvas.draw_cloud(self.display.points[shown], lit[shown])
 
     def draw_seeds(self) -> None:
         rows, codes = self.seed_rows()
         points = self.position(rows)
-        drawn = ~np.isin(codes, list(self.hidden)) & np.isfinite(points).all(axis=1)
+        drawn = (
+            ~np.isin(codes, list(self.hidden)) & np.isfinite(points).all(axis=1) & self.slicer.holds(points)
+        )
         self.canvas.draw_markers("seeds", points[drawn], palette.class_colours(codes[drawn]))
 
     def on_tick(self) -> bool:
         """Returns whether the window needs drawing again."""
         if not self._framed:
             return False
-        if self.window.title != (title := panel.legible(f"satpc: {self.title()}")):
+        if self.window.title != (title := panel.legible(f"satpc: {self.title()}{self.slicer.describe()}")):
             self.window.title = title
-        return self.canvas.follow_camera()
+        # Open3D's renderer may skip a frame when it is busy. Do not wait for the mouse to draw again.
+        if beats := time.monotonic() > self._next_beat:
+            self._next_beat = time.monotonic() + HEARTBEAT
+        return self.canvas.follow_camera() or beats
+
+    def on_mouse(self, event: Any) -> Any:
+        # Only moves say where the cursor was. A press says where it is now, perhaps a slow frame later.
+        if event.type in (gui.MouseEvent.Type.MOVE, gui.MouseEvent.Type.DRAG):
+            self.cursor = event.x - self.canvas.widget.frame.x, event.y - self.canvas.widget.frame.y
+        return gui.Widget.EventCallbackResult.IGNORED
+
+    def _aimed_at(self) -> np.ndarray:
+        """The point under the cursor, or else the one nearest to what the camera turns about."""
+        canvas, points = self.canvas, self.display.points[self.shown()]
+        if len(hit := Stroke(canvas.camera(), points, canvas.point_size, self.cursor).click()):
+            return points[hit[0]]
+        return canvas.bulk[np.linalg.norm(canvas.bulk - canvas.view()[1], axis=1).argmin()]
 
     def _lay_out(self, _: Any) -> None:
         area = self.window.content_rect
@@ -138,7 +179,7 @@ class ViewWindow:
             self._framed = True
 
     def _on_key(self, event: Any) -> bool:
-        name = {gui.KeyName.UP.value: "up", gui.KeyName.DOWN.value: "down"}.get(event.key) or chr(event.key)
+        name = ARROWS.get(event.key) or chr(event.key)
         if event.type != gui.KeyEvent.Type.DOWN or name not in self.keys:
             return False
         self.keys[name]()

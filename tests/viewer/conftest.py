@@ -107,6 +107,16 @@ class App:
     def press(self, *keys):
         self.xdotool("key", *keys)
 
+    def point_at(self, pixel):
+        self.xdotool("mousemove", "--window", self.window, *map(round, pixel))
+
+    def hold(self, pixel, until):
+        """The panel's widgets look at the mouse once a frame, and would miss a quick click."""
+        self.point_at(pixel)
+        self.xdotool("mousedown", 1)
+        self.wait(until)
+        self.xdotool("mouseup", 1)
+
     def shift_drag(self, *pixels):
         """With one pixel, this is a click."""
         first, *rest = [["mousemove", "--window", self.window, round(x), round(y)] for x, y in pixels]

@@ -1,3 +1,5 @@
+from itertools import combinations
+
 import numpy as np
 import pytest
 
@@ -53,3 +55,31 @@ def test_thinning_keeps_the_few_points_that_differ():
     other = np.repeat([2, 6], [99_990, 10])
     rows = thin(Layers(cloud_of([2] * len(other)), other_labels=other).groups(), 1000)
     assert (other[rows] == 6).sum() == 10
+
+
+def lab(colour):
+    """CIELAB, in which a distance of 2 can just be seen."""
+    srgb = np.divide(colour, 255)
+    linear = np.where(srgb > 0.04045, ((srgb + 0.055) / 1.055) ** 2.4, srgb / 12.92)
+    to_xyz = np.array([[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]])
+    x, y, z = np.cbrt(to_xyz @ linear / to_xyz.sum(axis=1))
+    return np.array([116 * y - 16, 500 * (x - y), 200 * (y - z)])
+
+
+@pytest.mark.parametrize(("light", "least"), [(1, 25), (0.5, 14)])
+def test_the_usual_classes_can_be_told_apart_in_sun_and_shade(light, least):
+    colours = {
+        code: lab(np.multiply(palette.class_colour(code), light))
+        for code in [*range(1, 8), 9, 14, 15, 17, 18]
+    }
+    for first, second in combinations(colours, 2):
+        assert np.linalg.norm(colours[first] - colours[second]) > least, (first, second)
+
+
+def test_a_round_is_accounted_for():
+    assert Layers(cloud_of([2, 6])).account_of_changes() == []
+    assert Layers(cloud_of([2, 6, 6, 5]), other_labels=np.array([2, 2, 2, 6])).account_of_changes() == [
+        "Points changed by the last round: 3",
+        "  2 building, was ground",
+        "  1 high vegetation, was building",
+    ]

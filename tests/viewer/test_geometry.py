@@ -7,6 +7,7 @@ from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.viewer.brush import Stroke
 from sat_pointcloud.viewer.camera import FILL, Camera
 from sat_pointcloud.viewer.display import Display, thin
+from sat_pointcloud.viewer.section import Section
 
 SURVEY_ORIGIN = np.array([512_345.678, 5_403_210.987, 310.0])
 FROM_ABOVE = Camera(np.array([10.0, 10, 60]), np.diag([1.0, -1, -1]), (800, 600))
@@ -86,3 +87,21 @@ def test_the_brush_stays_on_the_surface_under_the_cursor(roof_over_ground):
 
 def test_a_trembling_click_does_not_brush(roof_over_ground):
     assert len(Stroke(FROM_ABOVE, roof_over_ground, 10, (400, 300)).drag(402, 301, radius=1.2)) == 0
+
+
+def test_a_slice_lies_across_the_screen_and_stops_at_the_ends_of_the_scan():
+    points = grid(41)
+    section = Section.facing(FROM_ABOVE.axes[0], np.array([3.0, 5, 9]), thickness=1.2)
+    assert set(points[section.holds(points), 1]) == {4.5, 5, 5.5}
+    assert section.span(points) == pytest.approx((5, 20))
+    assert [section.moved(metres, points).centre[1] for metres in (2, 99, -99)] == pytest.approx([7, 20, 0])
+
+
+@pytest.mark.parametrize("azimuth", [0, 20, 135, 290])
+def test_steps_of_its_thickness_take_a_slice_over_every_point(azimuth):
+    points = np.random.default_rng(0).uniform(-10, 10, (500, 3))
+    section, seen = Section(np.zeros(3), azimuth, 1.5).moved(-99, points), np.zeros(500, bool)
+    for _ in range(22):
+        seen |= section.holds(points)
+        section = section.moved(1.5, points)
+    assert seen.all()

@@ -129,3 +129,26 @@ def test_comparing_takes_any_order_but_no_other_points(village, tmp_path):
     other[1:].write(tmp_path / "fewer.las")
     with pytest.raises(SatpcError, match="other points"):
         load_layers(village, Style(compare=tmp_path / "fewer.las"))
+
+
+# A screen gives a hidden window another size than it asked for, as on Windows and macOS.
+OTHER_SCREEN = """
+import sys, open3d as o3d
+from pathlib import Path
+from sat_pointcloud.viewer import Style, picture
+
+create_window, picture.SCENE_SIZE = o3d.visualization.Visualizer.create_window, (800, 500)
+o3d.visualization.Visualizer.create_window = lambda self, **_: create_window(self, "", *size, visible=False)
+for number, size in enumerate([(1600, 1000), (962, 531), (700, 900), (2000, 1250)]):
+    picture.save_picture(Path(sys.argv[1]), Path(f"{number}.png"), Style())
+"""
+
+
+def test_a_picture_is_the_same_whatever_window_the_screen_allows(open3d, village, tmp_path):
+    subprocess.run([sys.executable, "-c", OTHER_SCREEN, village], cwd=tmp_path, check=True)
+    scenes = [scene_and_legend(tmp_path / f"{number}.png")[0] for number in range(4)]
+    wanted, *others = (
+        np.abs(np.asarray(scene, int) - palette.BACKGROUND).sum(axis=2) > 30 for scene in scenes
+    )
+    for drawn in others:
+        assert (drawn & wanted).sum() > 0.93 * (drawn | wanted).sum()

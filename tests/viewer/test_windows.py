@@ -1,5 +1,7 @@
 """Real windows on a virtual screen, driven by mouse and keyboard."""
 
+import re
+
 import laspy
 import numpy as np
 import pytest
@@ -107,3 +109,97 @@ def test_closing_is_held_up_while_seeds_cannot_be_written(launch, pixel, bare_vi
     app.wait_for_title("building | seeds placed: 1 |")
     app.press("q")
     assert "could not be written" in app.finish()[1]
+
+
+POSITION_SLIDER = 1090, 80  # pixels
+CROWN, CROWN_RADIUS = np.array([15, 15]), 7  # metres
+
+
+@pytest.fixture
+def grove(tmp_path):
+    """A lawn with a closed crown over its middle: as `truth.las`, and with a few seeds as `seeded.las`."""
+    rng = np.random.default_rng(0)
+    lawn = np.column_stack([np.mgrid[:120, :120].reshape(2, -1).T / 4, rng.normal(0, 0.01, 120**2)])
+    crown = lawn[np.linalg.norm(lawn[:, :2] - CROWN, axis=1) < CROWN_RADIUS]
+    crown[:, 2] = rng.uniform(3, 4, len(crown))
+    las, truth = laspy.create(), np.repeat([2, 5], [len(lawn), len(crown)])
+    las.xyz = np.vstack([lawn, crown])
+    las.classification = np.where(np.arange(len(truth)) % 97, 1, truth)
+    las.write(tmp_path / "seeded.las")
+    las.classification = truth
+    las.write(tmp_path / "truth.las")
+    return las
+
+
+def first_view_of(las, place):
+    display = Display.of(las.xyz, np.array(las.classification), len(las))
+    return Camera.framing(display.bulk(), CANVAS).project(np.array([place]) - display.origin)[0][0]
+
+
+def test_ground_under_a_crown_is_clicked_in_a_slice_that_moves(launch, drawn, pixels_of, grove, tmp_path):
+    def position():
+        return float(re.search(r"slice at ([\d.]+) m", app.title())[1])
+
+    def in_slice(code):
+        """Rows and columns of a class's pixels, once they are as few as a slice has."""
+        app.wait(lambda: 100 < drawn(app, palette.class_colour(code)) < 30_000)
+        return np.nonzero(pixels_of(app.screenshot().crop((0, 0, *CANVAS)), palette.class_colour(code)))
+
+    app = launch("label", tmp_path / "truth.las", tmp_path / "out.las")
+    app.wait(lambda: drawn(app, palette.class_colour(2)) > 100_000)
+    app.press("9")
+    app.shift_drag(first_view_of(grove, [*CROWN, 0]))
+    app.wait_for_title("seeds placed: 1 |")
+    app.point_at(first_view_of(grove, [*CROWN, 4]))
+    app.press("v")
+    app.wait_for_title("slice at")
+    (ground_rows, _), (crown_rows, crown_columns) = in_slice(2), in_slice(5)
+    assert crown_rows.max() < ground_rows.min()
+    under_crown = np.median(crown_columns), np.median(ground_rows)
+    app.shift_drag(under_crown)
+    app.wait_for_title("seeds placed: 2 |")
+
+    start = position()
+    app.press("Right", "Right")
+    app.wait(lambda: position() > start + 3)
+    app.shift_drag(under_crown)
+    app.wait_for_title("seeds placed: 3 |")
+    moved = position() - start
+    app.hold(POSITION_SLIDER, until=lambda: position() < start - 5)
+    app.wait(lambda: not drawn(app, palette.class_colour(5)))
+    app.press("v")
+    app.wait(lambda: "slice" not in app.title() and drawn(app, palette.class_colour(2)) > 100_000)
+    app.press("q")
+    assert app.finish()[0] == 0
+
+    seeds = np.loadtxt(tmp_path / "out.seeds.csv", delimiter=",", skiprows=1)
+    assert sorted(seeds[:, 2] > 2) == [False, False, True], "from above, only the crown is hit"
+    on_ground = seeds[seeds[:, 2] < 2, :2]
+    assert (np.linalg.norm(on_ground - CROWN, axis=1) < CROWN_RADIUS).all()
+    assert np.linalg.norm(on_ground[0] - on_ground[1]) == pytest.approx(moved, abs=1.2)
+
+
+def test_a_round_shows_what_it_changed(launch, grove, tmp_path):
+    def bright(code):
+        pixels = np.asarray(app.screenshot().crop((0, 0, *CANVAS)).convert("RGB"), int)
+        return (np.abs(pixels - palette.class_colour(code)).max(axis=-1) < 30).sum()
+
+    def saved():
+        app.press("s")
+        app.wait_for_title("| saved")
+        return np.array(laspy.read(tmp_path / "out.las").classification)
+
+    app = launch("label", tmp_path / "seeded.las", tmp_path / "out.las")
+    before = saved()
+    app.wait(lambda: bright(2) > 100_000)
+    assert "changed" not in app.title()
+    app.press("9", "bracketright", "bracketright")
+    app.shift_drag(*(first_view_of(grove, [x, 3, 0]) for x in (4, 6, 8)))
+    app.wait_for_title("| not classified")
+    changed = (saved() != before).sum()
+    app.wait_for_title(f"| changed: {changed:,}")
+    app.wait(lambda: bright(2) < 50_000 and bright(9) > 1_000)
+    app.press("d")
+    app.wait(lambda: bright(2) > 100_000)
+    app.press("q")
+    assert app.finish()[0] == 0
