@@ -13,6 +13,7 @@ from qgis.core import (
     QgsApplication,
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
+    QgsEditorWidgetSetup,
     QgsFeature,
     QgsMapRendererSequentialJob,
     QgsMapSettings,
@@ -51,10 +52,8 @@ def help_texts():
 
 def draw_and_classify(scan, polygons):
     """The loop: a seed layer from the menu, in another CRS and never saved, and then the dialog."""
-    cloud = project.addMapLayer(QgsPointCloudLayer(scan, "scan", "copc"))
-    wait_until(
-        lambda: cloud.statisticsCalculationState() == cloud.PointCloudStatisticsCalculationState.Calculated
-    )
+    cloud = project.addMapLayer(QgsPointCloudLayer(scan, "scan", "pdal"))
+    wait_until_counted(cloud)
     project.setCrs(QgsCoordinateReferenceSystem("EPSG:3857"))
     actions = iface.mainWindow().findChildren(QAction)
     next(action for action in actions if action.text() == "New Seed Layer (Polygons)").trigger()
@@ -67,7 +66,15 @@ def draw_and_classify(scan, polygons):
         seeds.addFeature(feature)
     assert seeds.isModified()
     choices = [name for choice in seeds.editorWidgetSetup(0).config()["map"] for name in choice]
+    seeds.setEditorWidgetSetup(0, QgsEditorWidgetSetup("ValueMap", {"map": [{"sheds": "65"}]}))
     return {**run_in_dialog("classify", {"INPUT": cloud.id(), "SEEDS": seeds.id()}), "choices": choices}
+
+
+def classify_qgis_index(scan):
+    """QGIS makes a COPC index beside a scan that it opens, and stores its counts of the classes there."""
+    cloud = project.addMapLayer(QgsPointCloudLayer(scan, "scan", "pdal"))
+    wait_until_counted(cloud)
+    return run_in_dialog("classify", {"INPUT": scan.removesuffix(".las") + ".copc.laz"})
 
 
 def run_in_dialog(name, parameters):
@@ -171,6 +178,12 @@ def failure_with(program, parameters, feedback=None):
     finally:
         QgsSettings().remove("Processing/Configuration/SATPC_PROGRAM")
     return None
+
+
+def wait_until_counted(cloud):
+    wait_until(
+        lambda: cloud.statisticsCalculationState() == cloud.PointCloudStatisticsCalculationState.Calculated
+    )
 
 
 def wait_until(is_done):

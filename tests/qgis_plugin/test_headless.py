@@ -49,7 +49,7 @@ def test_each_command_gives_what_the_command_line_gives(qgis_process):
     succeeds("refine", "c.las", "c.ply", "--keep", "ground", "--beta", "0.1")
     assert Path("q.ply").read_bytes() == Path("c.ply").read_bytes()
 
-    results = run(qgis_process, "evaluate", INPUT="q.ply", TRUTH="truth.las")["results"]
+    results = run(qgis_process, "evaluate", INPUT="q.ply", TRUTH="pdal://truth.las")["results"]
     scores = json.loads(succeeds("evaluate", "c.ply", "truth.las", "--json").stdout)
     assert (results["ACCURACY"], results["MIOU"]) == (scores["accuracy"], scores["miou"])
 

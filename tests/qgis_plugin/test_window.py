@@ -31,24 +31,28 @@ def test_every_algorithm_and_parameter_has_help(window):
     assert all(each["help"] and not each["unexplained"] for each in texts.values())
 
 
-def test_drawn_polygons_get_the_classes_of_the_command_line(window, qgis_process, scan):
-    qgis_process("run", "pdal:createcopc", "--", f"LAYERS={scan}")
+def test_drawn_polygons_get_the_classes_of_the_command_line(window, scan):
     polygons = json.loads((ROOT / "plugins" / "seeds.geojson").read_text())
     for feature in polygons["features"]:  # off the scan's grid, so that no point lies on an edge
         feature["geometry"]["coordinates"] = (np.array(feature["geometry"]["coordinates"]) + 0.0037).tolist()
     polygons["features"][-1]["properties"]["class"] = 65
     Path("drawn.geojson").write_text(json.dumps(polygons))
 
-    seen = window("draw_and_classify", Path("in.copc.laz").absolute(), "drawn.geojson")
-    succeeds("classify", "in.copc.laz", "cli.copc.laz", "--seeds", "drawn.geojson")
+    seen = window("draw_and_classify", scan, "drawn.geojson")
+    succeeds("classify", scan, "cli.copc.laz", "--seeds", "drawn.geojson")
     [layer] = seen["layers"]
     assert layer["path"].endswith(".copc.laz")
     assert np.array_equal(classes(layer["path"]), classes("cli.copc.laz"))
     assert {*map(int, layer["legend"])} >= {*STANDARD, 65}
     assert 2 in layer["drawn"]
-    assert set(layer["counted"]) == set(classes("cli.copc.laz"))  # not the counts that QGIS left in the input
+    assert layer["legend"]["65"] == "65 sheds"
     assert "6 building" in seen["choices"]
     assert "6 building" in seen["log"]
+
+
+def test_qgis_counts_the_new_classes_and_not_the_old(window, scan):
+    [layer] = window("classify_qgis_index", scan)["layers"]
+    assert set(layer["counted"]) == set(classes(layer["path"]))
 
 
 def test_the_map_shows_an_output_that_was_written_over(window, scan):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import json
+from collections.abc import Mapping
 
 from qgis.core import QgsProcessingFeedback
 
@@ -12,10 +13,11 @@ _STAGE_SHARE = 0.2
 
 
 class Log:
-    def __init__(self, feedback: QgsProcessingFeedback, is_survey: bool) -> None:
+    def __init__(self, feedback: QgsProcessingFeedback, is_survey: bool, names: Mapping[str, str]) -> None:
+        """`names` has, for our own copy of a layer, the name that the user knows it by."""
         self.printed: list[str] = []  # stdout
         self.complaints: list[str] = []  # the lines of stderr that are not events
-        self._feedback = feedback
+        self._feedback, self._names = feedback, names
         self._stages: set[str] = set()
         self._stages_end = 20 if is_survey else 100  # percent; a survey fills the rest file by file
 
@@ -24,7 +26,7 @@ class Log:
             event = json.loads(line)
             kind = event["event"]
         except (ValueError, LookupError, TypeError):
-            self.complaints.append(line)
+            self.complaints.append(self._in_users_words(line))
             return
         if kind == "stage" and event["name"] not in self._stages:
             self._stages.add(event["name"])
@@ -34,9 +36,14 @@ class Log:
             self._feedback.setProgressText(f"{event['written']:,} of {event['files']:,} files")
             self._advance(self._stages_end + (100 - self._stages_end) * event["written"] / event["files"])
         elif kind == "note":
-            self._feedback.pushInfo(event["text"])
+            self._feedback.pushInfo(self._in_users_words(event["text"]))
         elif kind == "warning":
-            self._feedback.pushWarning(event["text"])
+            self._feedback.pushWarning(self._in_users_words(event["text"]))
+
+    def _in_users_words(self, message: str) -> str:
+        for path, name in self._names.items():
+            message = message.replace(path, name)
+        return message
 
     def _advance(self, percent: float) -> None:
         self._feedback.setProgress(max(percent, self._feedback.progress()))

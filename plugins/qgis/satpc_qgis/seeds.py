@@ -63,7 +63,7 @@ def labels_in(fields: QgsFields, field: str) -> dict[int, str]:
     labels = {}
     for choice in [choices] if isinstance(choices, dict) else choices:
         for name, value in choice.items():
-            if str(value).isdecimal():
+            if str(value).isdecimal() and name != classes.label(int(value)):
                 labels[int(value)] = name if name.startswith(f"{value} ") else f"{value} {name}"
     return labels
 

@@ -33,6 +33,7 @@ from sat_pointcloud.io.las.write import Draft, expected_size
 from sat_pointcloud.io.output import Edit, Output
 from sat_pointcloud.io.scan import Scan
 
+_QGIS_STATISTICS = ("qgis", 0)  # its counts of the old classes; QGIS counts again if there are none
 _WITHOUT_WAVEFORMS = {9: 6, 10: 8}
 _STANDARD_TIME_OFFSET = 1000  # millions of seconds: the only one that LAS 1.4 knows
 _TIME = STANDARD_FIELDS[6][-1]
@@ -81,7 +82,7 @@ def _copc_layout(scan: Scan, layout: Layout, remarks: list[str]) -> Layout:
         if scan.layout.point_format >= 6:  # an upgrade has seen to the others
             layout = with_wkt(scan, layout, remarks)
     outdated = [record.kind for record in layout.vlrs + layout.evlrs if record.kind[0] == COPC_USER]
-    layout = _with_extra_bytes_described(layout.without(*outdated, LASTOOLS_INDEX, LASZIP))
+    layout = _with_extra_bytes_described(layout.without(*outdated, LASTOOLS_INDEX, LASZIP, _QGIS_STATISTICS))
     layout = layout.with_vlr(LASZIP, laz.settings_for_any_chunks(layout), "LASzip")
     return replace(
         layout, header_extension=b"", vlrs=(Vlr.new(INFO, b"", "COPC info"), *layout.vlrs)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import shlex
 import shutil
 from collections.abc import Iterator, Sequence
@@ -18,6 +19,7 @@ from qgis.core import (
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingException,
+    QgsProcessingFeatureSource,
     QgsProcessingFeedback,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
@@ -141,8 +143,7 @@ class Job:
 
     def seed_arguments(self, scan: Scan) -> list[str]:
         arguments = []
-        for name, source, field in self._seed_sources():
-            path = self.scratch / f"{name.lower()}.geojson"
+        for path, source, field in self._seed_sources():
             if seeds.write(source, field, scan.crs, self.context, path):
                 arguments.append(f"--seeds={path}")
             else:
@@ -160,31 +161,27 @@ class Job:
         further = _words(self.text("ARGUMENTS"))
         line = [self._program(), self.command.NAME, *arguments, *flags, *further, "--", *map(str, paths)]
         self.feedback.pushCommandInfo(shlex.join(line))
-        log = Log(self.feedback, is_survey=bool(target and target.suffix.lower() == ".vpc"))
+        names = {str(path): source.sourceName() for path, source, _ in self._seed_sources()}
+        log = Log(self.feedback, bool(target and target.suffix.lower() == ".vpc"), names)
         with _tidied(target):
             code = process.run(line, log.printed.append, log.on_stderr, self.feedback.isCanceled)
         if target:
             push_table(self.feedback, log.printed)
         for complaint in filter(None, log.complaints[:-1] if code else log.complaints):
-            self.feedback.pushWarning(self._in_users_words(complaint))
+            self.feedback.pushWarning(complaint)
         if code:
-            raise QgsProcessingException(self._in_users_words(_failure(code, log.complaints)))
+            raise QgsProcessingException(_failure(code, log.complaints))
         self.feedback.setProgress(100)
         return log.printed
 
-    def _seed_sources(self) -> Iterator[tuple[str, Any, str]]:
+    def _seed_sources(self) -> Iterator[tuple[Path, QgsProcessingFeatureSource, str]]:
+        """Each layer of seeds, between the place for its copy and its class field."""
         for name, field_name in _SEED_LAYERS.items():
             if self.command.parameterDefinition(name) and self.values.get(name):
                 source = self.command.parameterAsSource(self.values, name, self.context)
                 if source is None:
                     raise QgsProcessingException(self.command.invalidSourceError(self.values, name))
-                yield name, source, self.text(field_name)
-
-    def _in_users_words(self, message: str) -> str:
-        """The user knows their seeds as a layer, and not as our copy of it."""
-        for name, source, _ in self._seed_sources():
-            message = message.replace(str(self.scratch / f"{name.lower()}.geojson"), source.sourceName())
-        return message
+                yield self.scratch / f"{name.lower()}.geojson", source, self.text(field_name)
 
     def _program(self) -> str:
         try:
@@ -198,6 +195,7 @@ class Job:
 
 
 def _local(text: str) -> Path:
+    text = re.sub(r"^(pdal|copc|vpc)://", "", text)  # as QGIS's history spells a layer
     if "://" in text:
         raise QgsProcessingException(f"{text} is not a local file: download it, and give the copy.")
     return Path(text).absolute()
