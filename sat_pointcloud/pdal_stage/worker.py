@@ -84,7 +84,7 @@ def _take_worker() -> subprocess.Popen[bytes]:
         while (worker := _idle[os.getpid()].pop()).poll() is not None:
             _stop(worker)
         return worker
-    command = [_interpreter(), "-c", _PROGRAM, *(Path(folder).absolute() for folder in sys.path)]
+    command = [str(_interpreter()), "-c", _PROGRAM, *map(os.path.abspath, sys.path)]
     no_window = getattr(subprocess, "CREATE_NO_WINDOW", 0)
     return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, creationflags=no_window)
 
