@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 _EPSG_LENGTHS = {9001: METRE, 9002: FOOT, 9003: US_FOOT}
 _USER_DEFINED = 32767
+_OLD_DATUMS = range(5101, 5113)  # vertical ones, whose heights have the code that is 600 higher
 _GEOGRAPHIC_MODEL, _GEOCENTRIC_MODEL = 2, 3
 _EARTH_CENTRED = "The coordinates are Earth-centred, so z is not up: reproject the scan first."
 
@@ -147,15 +148,16 @@ def _heights(code: int | None, unit: float) -> CRS | None:
         return None
     if (crs := _from_epsg(code)) and crs.is_vertical and not crs.is_compound:
         return crs
+    if code in _OLD_DATUMS and (crs := _from_epsg(code + 600)) and not crs.is_compound:
+        return _with_unit(crs, unit)
     from pyproj.crs import Datum, VerticalCRS
     from pyproj.exceptions import CRSError
 
     try:
         datum = Datum.from_epsg(code)
-        crs = _with_unit(VerticalCRS(f"{datum.name} height", datum), unit)
+        return _with_unit(VerticalCRS(f"{datum.name} height", datum), unit)
     except CRSError:
         return None
-    return _from_epsg(crs.to_epsg()) or crs
 
 
 def _unit_of(crs: CRS) -> float:

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 CONFIDENCE = "Confidence"
+CACHED_POINTS = 16_384  # their records stay in the processor's cache while one field after another is read
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,11 @@ class Field:
             stored = self._encode(values.astype(np.float64))
             error = stored.astype(self.dtype) * np.float64(self.scale) + self.offset - values
             return (low <= stored) & (stored <= high) & (np.abs(error) <= tolerance)
+
+    def is_missing(self, records: np.ndarray) -> np.ndarray:
+        """Which records hold `no_data`, for a field that has one."""
+        with np.errstate(all="ignore"):
+            return self.window(records) == self.no_data
 
     def extremes(self, records: np.ndarray) -> tuple[float, float]:
         """The least and the greatest value of a field of whole bytes, passing over NaN."""

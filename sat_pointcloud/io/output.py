@@ -34,6 +34,10 @@ class Output:
                 f"Class {misfits.max()} does not fit the field {self.label.name!r}, "
                 f"which holds {low:g} to {high:g}: {self.cure}."
             )
+        if self.label.no_data is not None:
+            missing = self.label.no_data * self.label.scale + self.label.offset
+            if missing in codes:
+                raise SatpcError(f"In the field {self.label.name!r}, {missing:g} means no data: {self.cure}.")
 
     def editor(self, labels: np.ndarray, confidence: np.ndarray | None) -> Edit:
         done = 0

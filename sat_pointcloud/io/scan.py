@@ -126,6 +126,8 @@ class Scan(ABC):
         if self.label is None:
             return np.full(len(records), NO_LABEL, np.int32)
         values = self.label.read(records)
+        if self.label.no_data is not None:
+            values = np.where(self.label.is_missing(records), np.int8(NO_LABEL), values)
         if not np.can_cast(values.dtype, np.int32):
             values = np.where(np.isnan(values), np.int8(NO_LABEL), values).astype(np.float64)
             wrong = (np.abs(values) > _MAX_CODE) | ~np.isclose(values, np.rint(values), rtol=0, atol=1e-6)

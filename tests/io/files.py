@@ -89,6 +89,16 @@ def make_las(name, records, minor=4, point_format=6, *, vlrs=(), evlrs=(), wavef
     return Path(name)
 
 
+def as_early_laszip(path):
+    """Its one stream is a chunk with no pointer before it and no table after, and its chunk size is 0."""
+    data = path.read_bytes()
+    start = int.from_bytes(data[96:100], "little")
+    table = int.from_bytes(data[start : start + 8], "little")
+    path.write_bytes(data[:start] + data[start + 8 : table])
+    patch(path, data.index(LASZIP) + 52, "<H10xI", 1, 0)
+    return path
+
+
 def patch(path, position, layout, *values):
     data = bytearray(path.read_bytes())
     struct.pack_into(layout, data, position, *values)

@@ -248,3 +248,21 @@ if os.getuid() == 0:
 check_target("out.las")
 """)
     assert "out.las is write-protected" in result.stderr
+
+
+@pytest.mark.parametrize(("point_format", "after_first_record"), [(3, 0), (6, 40)])
+def test_a_stretch_of_erased_flash_does_not_make_the_codec_panic(capfd, point_format, after_first_record):
+    records = random_records(point_format, 500)
+    path = make_las("in.laz", records, point_format=point_format)
+    start = open_scan(path).layout.points_start + 8 + records.shape[1] + after_first_record
+    patch(path, start, "64s", b"\xff" * 64)
+    with refused("cannot be decoded"):
+        open_scan(path).read()
+    assert capfd.readouterr().err == ""
+
+
+def test_compressed_points_that_the_header_does_not_count_are_not_lost_in_silence():
+    path = make_las("in.laz", random_records(6, 500))
+    patch(path, 247, "<Q", 400)
+    with refused("claims 400 points"):
+        open_scan(path).read()

@@ -13,6 +13,7 @@ from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.io import check_output, open_scan, write_scan
 from tests.io.files import (
     VERSIONS_AND_FORMATS,
+    as_early_laszip,
     extra_field,
     geo_keys_vlr,
     make_las,
@@ -289,12 +290,7 @@ def test_upgrading_keeps_geotiff_keys_that_have_no_wkt():
 def test_early_laszip_is_read_in_blocks_and_written_as_current_laz():
     records = random_records(3, 500)
     current = make_las("current.laz", records, 2, 3).read_bytes()
-    # Its one stream is a chunk with no pointer before it and no table after, and its chunk size is 0.
-    start = int.from_bytes(current[96:100], "little")
-    table = int.from_bytes(current[start : start + 8], "little")
-    early = Path("early.laz")
-    early.write_bytes(current[:start] + current[start + 8 : table])
-    patch(early, current.index(b"laszip encoded") + 52, "<H10xI", 1, 0)
+    early = as_early_laszip(make_las("early.laz", records, 2, 3))
     scan = open_scan(early, units="m")
     np.testing.assert_array_equal(np.vstack(list(scan.records(64))), records)
     write_scan(scan, "out.laz", scan.read().labels)
@@ -303,3 +299,88 @@ def test_early_laszip_is_read_in_blocks_and_written_as_current_laz():
     early.write_bytes(early.read_bytes()[:-1000])
     with refused("cannot be decoded"):
         open_scan(early, units="m").read()
+
+
+@pytest.mark.parametrize(
+    ("vertical_keys", "name"),
+    [
+        ({4096: 5703}, "NAVD88 height"),
+        ({4096: 5103}, "NAVD88 height"),
+        ({4096: 32767, 4098: 5103}, "NAVD88 height"),
+        ({4096: 5103, 4099: 9003}, "NAVD88 height in US survey feet"),
+        ({4096: 5109}, "NAP height"),
+        ({4096: 5171}, "EGM96 geoid height"),
+    ],
+)
+def test_upgrading_keeps_the_vertical_datum(vertical_keys, name):
+    keys = geo_keys_vlr({1024: 1, 3072: 26915} | vertical_keys)
+    write_scan(
+        open_scan(make_las("in.las", random_records(1, 40), 2, 1, vlrs=[keys])),
+        "out.las",
+        LABELS,
+        upgrade=True,
+    )
+    assert [part.name for part in laspy.read("out.las").header.parse_crs().sub_crs_list] == [
+        "NAD83 / UTM zone 15N",
+        name,
+    ]
+
+
+@pytest.mark.parametrize("code", [5030, 6326, 9999], ids=["ellipsoid", "horizontal datum", "unknown"])
+def test_upgrading_keeps_the_keys_of_heights_that_wkt_cannot_name(code):
+    keys = geo_keys_vlr({1024: 1, 3072: 26915, 4096: code})
+    scan = open_scan(make_las("in.las", random_records(1, 40), 2, 1, vlrs=[keys]))
+    assert f"vertical datum {code}" in check_output(scan, "out.las", [], upgrade=True)[-1]
+    write_scan(scan, "out.las", LABELS, upgrade=True)
+    assert take_apart("out.las").vlrs[0] == keys and open_scan("out.las").crs.to_epsg() == 26915
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_upgrading_counts_the_waveform_record_as_an_evlr(suffix):
+    path = make_las("in" + suffix, random_records(4, 40), 3, 4, waveforms=b"waves")
+    write_scan(open_scan(path), "out" + suffix, LABELS, upgrade=True)
+    parts = take_apart("out" + suffix)
+    assert parts.evlrs == [parts.waveforms] == [take_apart(path).waveforms]
+
+
+def test_las_1_5_from_laspy_comes_back_byte_for_byte():
+    las = laspy.create(file_version="1.5", point_format=7)
+    las.xyz = np.random.default_rng(0).uniform(0, 50, (40, 3))
+    las.gps_time = np.arange(40) + 1.5
+    las.write("in.las")
+    write_scan(open_scan("in.las"), "out.laz", LABELS)
+    np.testing.assert_array_equal(laspy.read("out.laz").classification, LABELS)
+    write_scan(open_scan("out.laz"), "back.las", np.zeros(40, int))
+    assert Path("back.las").read_bytes() == Path("in.las").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("dtype", "no_data"), [("u1", 255), ("i2", -9999), ("u8", 2**64 - 1), ("f4", -3.4e38)]
+)
+def test_no_data_in_a_label_field_means_unlabelled(dtype, no_data):
+    las = laspy.create(point_format=6)
+    las.add_extra_dim(laspy.ExtraBytesParams("mine", dtype, no_data=[no_data]))
+    las.xyz = np.eye(3)
+    las.mine = np.array([2, no_data, 6], dtype)
+    las.write("in.las")
+    scan = open_scan("in.las", label_field="mine")
+    assert scan.read().labels.tolist() == [2, NO_LABEL, 6]
+    write_scan(scan, "out.las", scan.read().labels)
+    assert Path("out.las").read_bytes() == Path("in.las").read_bytes()
+    if no_data == 255:
+        with refused("255 means no data"):
+            check_output(scan, "out.las", [255])
+
+
+@pytest.mark.parametrize(
+    ("suffix", "legacy", "modern", "count"),
+    [(".las", 40, 30, 40), (".las", 30, 40, 30), (".laz", 40, 30, 40), (".laz", 30, 40, 40)],
+)
+def test_of_two_counts_the_legacy_one_holds_unless_points_would_be_lost(suffix, legacy, modern, count):
+    path = make_las("in" + suffix, random_records(1, 40), 4, 1)
+    patch(path, 107, "<I", legacy)
+    patch(path, 247, "<Q", modern)
+    scan = open_scan(path)
+    assert scan.count == count and f"both {legacy} and {modern}" in scan.notes[0]
+    write_scan(scan, "out.laz", LABELS[:count])
+    assert len(laspy.read("out.laz")) == open_scan("out.laz").count == count

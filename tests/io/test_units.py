@@ -7,7 +7,7 @@ import pytest
 
 from sat_pointcloud.core.units import parse_units
 from sat_pointcloud.io import open_scan, units_from_wkt
-from tests.io.files import geo_keys_vlr, make_las, make_survey, random_records, refused, wkt_vlr
+from tests.io.files import geo_keys_vlr, make_las, make_survey, random_records, refused, vlr, wkt_vlr
 
 FT, US_FT = 0.3048, 0.30480060960121924
 POINTS = np.array([[1_000_000.0, 200_000, 100], [1_000_050, 200_020, 130]])
@@ -30,6 +30,8 @@ def wkt(name, version="WKT1_GDAL"):
         ([wkt_vlr(wkt("EPSG:2222", "WKT2_2019"))], None, FT, FT),
         ([wkt_vlr(wkt("EPSG:2263+5703"))], None, US_FT, 1),
         ([wkt_vlr(wkt("EPSG:26918+6360"))], None, 1, US_FT),
+        ([vlr(b"LASF_Projection", 4224, wkt("EPSG:2222", "WKT2_2019").encode())], None, FT, FT),
+        ([geo_keys_vlr({3072: 2263, 4096: 5103})], None, US_FT, US_FT),
         ([wkt_vlr("PROJCS[broken")], None, 1, 1),
         ([geo_keys_vlr({3072: 2263})], None, US_FT, US_FT),
         ([geo_keys_vlr({3072: 26918, 3076: 9002})], None, FT, FT),
@@ -85,6 +87,8 @@ def test_coordinates_that_cannot_be_used_are_refused():
         open_scan(make_survey("in.las", POINTS, vlrs=[wkt_vlr(wkt("EPSG:4326"))]))
     with refused("Earth-centred"):
         open_scan(make_survey("in.las", POINTS, vlrs=[wkt_vlr(wkt("EPSG:4978"))]))
+    with refused("Earth-centred"):
+        open_scan(make_survey("in.las", POINTS, vlrs=[geo_keys_vlr({1024: 3, 2048: 4978})]))
 
 
 @pytest.mark.parametrize("text", ["", "yards", "m,degrees", "m,m,m"])

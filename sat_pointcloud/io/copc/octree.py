@@ -16,7 +16,7 @@ from typing import IO
 import numpy as np
 
 from sat_pointcloud.io.copc.hierarchy import DEEPEST_LEVEL, ROOT, Info, Key
-from sat_pointcloud.io.fields import Field, find_field
+from sat_pointcloud.io.fields import CACHED_POINTS, Field, find_field
 from sat_pointcloud.io.las.layout import Layout
 from sat_pointcloud.io.las.scan import fields_of
 from sat_pointcloud.io.scan import BLOCK_POINTS
@@ -33,7 +33,6 @@ _SPREAD = sum(
 )
 _CURVE = [np.asarray(_SPREAD) << _ROW_BITS + axis for axis in range(3)]  # an axis's share of that integer
 _SORTING_BYTES = 48  # a point, besides its record
-_CACHED_POINTS = 16_384  # their records stay in the processor's cache while each field is read
 
 Node = tuple[Key, np.ndarray]  # with its records, in the order in which they came
 
@@ -61,8 +60,8 @@ class Octree:
     def fill(self, blocks: Iterable[np.ndarray]) -> Info:
         """The header is not trusted for the bounds."""
         for block in blocks:
-            for start in range(0, len(block), _CACHED_POINTS):
-                self._widen_bounds(block[start : start + _CACHED_POINTS])
+            for start in range(0, len(block), CACHED_POINTS):
+                self._widen_bounds(block[start : start + CACHED_POINTS])
             self._all.append(block)
         self._finest = min(abs(axis.scale) for axis in self._axes)
         # A step to spare, so that rounding leaves no point outside.
@@ -134,8 +133,8 @@ class Octree:
         side = self._side / 2**key.level
         corner = self._corner + side * np.array(key[1:])
         curve = rows.astype(np.uint64)
-        for start in range(0, len(rows), _CACHED_POINTS):
-            part = slice(start, start + _CACHED_POINTS)
+        for start in range(0, len(rows), CACHED_POINTS):
+            part = slice(start, start + CACHED_POINTS)
             block = records[part] if len(rows) == len(records) else records.take(rows[part], axis=0)
             for axis, low, share in zip(self._axes, corner, _CURVE, strict=True):
                 curve[part] |= share.take(_steps(axis, block, low, side), mode="clip")
@@ -144,7 +143,10 @@ class Octree:
 
 
 def _steps(axis: Field, records: np.ndarray, low: float, side: float) -> np.ndarray:
-    return ((axis.read(records) - low) * (2**_AXIS_BITS / side)).astype(np.intp)
+    per_unit = 2**_AXIS_BITS / side
+    steps = axis.window(records) * (axis.scale * per_unit)
+    steps += (axis.offset - low) * per_unit
+    return steps.astype(np.intp)
 
 
 def _cells(curve: np.ndarray, depth: int) -> np.ndarray:
@@ -153,8 +155,11 @@ def _cells(curve: np.ndarray, depth: int) -> np.ndarray:
 
 def _one_a_cell(curve: np.ndarray, depth: int) -> np.ndarray:
     """The middle point of each cell. The first would always be low, and so mostly ground."""
-    cells = _cells(curve, depth)
-    edges = np.concatenate([[0], np.flatnonzero(cells[1:] != cells[:-1]) + 1, [len(curve)]])
+    borders = []
+    for start in range(0, len(curve), BLOCK_POINTS):
+        cells = _cells(curve[start : start + BLOCK_POINTS + 1], depth)
+        borders.append(np.flatnonzero(cells[1:] != cells[:-1]) + start + 1)
+    edges = np.concatenate([[0], *borders, [len(curve)]])
     return (edges[:-1] + edges[1:]) // 2
 
 

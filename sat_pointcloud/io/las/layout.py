@@ -116,7 +116,14 @@ class Layout:
 
     @property
     def count(self) -> int:
-        return int(self.header["count"] or self.header["legacy_count"])
+        """The standard trusts the legacy count. But compressed points that are left unread would be lost."""
+        legacy, modern = int(self.header["legacy_count"]), int(self.header["count"])
+        return max(legacy, modern) if self.is_compressed else legacy or modern
+
+    @property
+    def rival_counts(self) -> tuple[int, int] | None:
+        legacy, modern = int(self.header["legacy_count"]), int(self.header["count"])
+        return (legacy, modern) if legacy and modern and legacy != modern else None
 
     def find(self, kind: Kind) -> list[bytes]:
         return [record.data for record in self.vlrs + self.evlrs if record.kind == kind]
@@ -126,6 +133,9 @@ class Layout:
         for name, value in values.items():
             header[name] = value
         return replace(self, header=header)
+
+    def with_one_count(self) -> Layout:
+        return self.with_header(legacy_count=self.count, count=self.count) if self.rival_counts else self
 
     def without_legacy_counts(self) -> Layout:
         """With the counts in the fields of LAS 1.4 alone, as formats 6 to 10 must have them."""

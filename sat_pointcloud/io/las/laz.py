@@ -11,6 +11,7 @@ import struct
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import accumulate
 from operator import itemgetter
 from pathlib import Path
 from typing import BinaryIO, TypeVar
@@ -35,6 +36,7 @@ _MOST_POINTS_A_BYTE = 100  # real scans take several bytes a point
 _INDEX_POINTER = slice(24, 32)  # in the LASzip record: where LAStools appended a spatial index, or -1
 _ITEMS_START = 34
 _LAYERS = {6: 9, 7: 10, 8: 11, 9: 10, 10: 12}  # in a chunk, by point format; each extra byte adds one
+_UNDECODABLE = "its compressed points cannot be decoded"
 
 Chunk = tuple[int, int]  # points, bytes
 T = TypeVar("T")
@@ -73,9 +75,11 @@ def read_chunk_table(path: Path, file: BinaryIO, file_size: int, layout: Layout)
     (chunk_count,) = _TABLE_HEAD.unpack(head)
     if chunk_count > (start - first_chunk) // layout.record_size + 1:  # a chunk opens with one whole record
         raise damaged(path, f"it claims {chunk_count:,} compressed chunks")
+    coded = file.read(16 * chunk_count + 64)
+    _check_openings(path, coded, [0])
     with _decoding(path):
         vlr = lazrs.LazVlr(settings)
-        chunks = lazrs.read_chunk_table_only(io.BytesIO(head + file.read(16 * chunk_count + 64)), vlr)
+        chunks = lazrs.read_chunk_table_only(io.BytesIO(head + coded), vlr)
     if not vlr.uses_variable_size_chunks():
         full = vlr.chunk_size()
         chunks = [(min(full, layout.count - full * index), size) for index, (_, size) in enumerate(chunks)]
@@ -120,7 +124,7 @@ def decompress(
         chunks = [(count, len(data)) for count, data in stored if count]
         for count, data in stored:
             if count:
-                _check_layers(path, layout, data)
+                _check_chunk(path, layout, data, count)
         records = np.empty((sum(count for count, _ in chunks), layout.record_size), np.uint8)
         with _decoding(path):
             data = b"".join(data for count, data in stored if count)
@@ -132,6 +136,8 @@ def _decompress_stream(
     path: Path, file: BinaryIO, layout: Layout, settings: bytes, points: int
 ) -> Iterator[np.ndarray]:
     file.seek(layout.points_start)
+    _check_openings(path, file.read(layout.record_size + 4), [layout.record_size])
+    file.seek(layout.points_start)
     with _decoding(path):
         stream = lazrs.LasZipDecompressor(file, settings)
     for start in range(0, layout.count, points):
@@ -141,15 +147,31 @@ def _decompress_stream(
         yield records
 
 
-def _check_layers(path: Path, layout: Layout, chunk: bytes) -> None:
+def _check_chunk(path: Path, layout: Layout, chunk: bytes, points: int) -> None:
     """lazrs allocates the size that each layer claims, and aborts the process if it cannot."""
     if layout.point_format not in _LAYERS:
+        _check_openings(path, chunk, [layout.record_size])
         return
     layers = _LAYERS[layout.point_format] + layout.record_size - STANDARD_SIZES[layout.point_format]
-    start = layout.record_size + 4  # after the first record and the count of points
-    room = len(chunk) - start - 4 * layers
-    if room < 0 or sum(struct.unpack_from(f"<{layers}I", chunk, start)) > room:
-        raise damaged(path, "its compressed points cannot be decoded")
+    head = struct.Struct(f"<{layout.record_size}xI{layers}I")  # the first record, the count, and the sizes
+    if len(chunk) < head.size:
+        raise damaged(path, _UNDECODABLE)
+    count, *sizes = head.unpack_from(chunk)
+    *starts, end = accumulate(sizes, initial=head.size)
+    if end > len(chunk):
+        raise damaged(path, _UNDECODABLE)
+    if count != points:
+        raise damaged(path, f"its header claims {layout.count:,} points, which its chunks do not add up to")
+    _check_openings(path, chunk, starts)
+
+
+def _check_openings(path: Path, data: bytes, starts: Iterable[int]) -> None:
+    """An arithmetic code that opens with 32 ones lies outside its own range. No encoder writes one.
+
+    lazrs panics on it, and Rust prints a panic before Python can catch it.
+    """
+    if any(data.startswith(b"\xff" * 4, start) for start in starts):
+        raise damaged(path, _UNDECODABLE)
 
 
 def _groups(chunks: Iterable[T], count: Callable[[T], int], points: int) -> Iterator[list[T]]:
@@ -272,5 +294,5 @@ def _decoding(path: Path) -> Iterator[None]:
     except BaseException as error:
         # A Rust panic is no Exception, and its class cannot be imported.
         if isinstance(error, lazrs.LazrsError) or type(error).__name__ == "PanicException":
-            raise damaged(path, "its compressed points cannot be decoded") from error
+            raise damaged(path, _UNDECODABLE) from error
         raise

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import struct
 from collections.abc import Iterator
 from dataclasses import replace
@@ -78,7 +79,8 @@ STANDARD_SIZES = {number: fields[-1].end for number, fields in STANDARD_FIELDS.i
 _DESCRIPTOR = struct.Struct("<2xBB32s76x3d3d32s")
 _TYPES = [np.dtype(f"<{code}") for code in ("u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4", "f8")]
 _UNTYPED = 0  # its options byte holds its size
-_HAS_SCALE, _HAS_OFFSET = 0x08, 0x10
+_HAS_NO_DATA, _HAS_SCALE, _HAS_OFFSET = 0x01, 0x08, 0x10
+_NO_DATA_START = 40  # in a descriptor: three 8-byte numbers, unsigned, signed or floating as the field is
 
 
 class ExtraBytes:
@@ -109,16 +111,19 @@ def _described_fields(descriptor: bytes, start: int) -> list[Field]:
     name = raw_name.split(b"\0")[0].decode(errors="replace")
     more, type_index = divmod(kind - 1, len(_TYPES))
     names = [f"{name}_{index}" for index in range(more + 1)] if more else [name]
+    no_data = np.frombuffer(descriptor, f"<{_TYPES[type_index].kind}8", 3, _NO_DATA_START).tolist()
     return [
         replace(
             field,
             scale=(scale or 1.0) if options & _HAS_SCALE else 1.0,
             offset=offset if options & _HAS_OFFSET else 0.0,
+            no_data=missing if options & _HAS_NO_DATA and not math.isnan(missing) else None,
         )
-        for field, scale, offset in zip(
+        for field, scale, offset, missing in zip(
             packed([(name, _TYPES[type_index]) for name in names], start),
             numbers[:3],
             numbers[3:],
+            no_data,
             strict=False,
         )
     ]

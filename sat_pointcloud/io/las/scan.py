@@ -37,10 +37,15 @@ class LasScan(Scan):
 
     def __init__(self, path: Path, file: BinaryIO, label_field: str | None) -> None:
         size = path.stat().st_size
-        self.layout = layout = read_layout(path, file, size)
+        stated = read_layout(path, file, size)
+        self.layout = layout = stated.with_one_count()
         fields = fields_of(layout)
         label = named_label_field(path, fields, label_field or "classification")
         super().__init__(path, layout.count, fields, label)
+        if counts := stated.rival_counts:
+            self.notes.append(
+                f"The header counts both {counts[0]:,} and {counts[1]:,} points; {self.count:,} are read."
+            )
         self.chunk_table = laz.read_chunk_table(path, file, size, layout) if layout.is_compressed else None
         self.tail = self._find_tail(size)  # the bytes after the points: EVLRs, waveforms or anything else
         self.extended_records = layout.evlrs or self._uncounted_waveforms(file)

@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 from functools import cache
+from itertools import groupby
 
 import numpy as np
 
 from sat_pointcloud.io.crs import as_wkt
-from sat_pointcloud.io.fields import Field, recast
+from sat_pointcloud.io.fields import CACHED_POINTS, Field, recast
 from sat_pointcloud.io.las.layout import GEO_KEYS, USES_WKT, WKT, Layout
 from sat_pointcloud.io.las.points import STANDARD_FIELDS, STANDARD_SIZES
 from sat_pointcloud.io.las.scan import LasScan
@@ -53,17 +54,34 @@ def with_wkt(scan: LasScan, layout: Layout, remarks: list[str]) -> Layout:
 
 def upgraded_records(records: np.ndarray, old_format: int, size: int) -> np.ndarray:
     """The records in the new format, with zeros appended to make each `size` bytes long."""
-    new_format = UPGRADES[old_format]
     result = np.zeros((len(records), size), np.uint8)
-    _NEW_FLAGS.write(result, _new_flags().take(_OLD_FLAGS.read(records)))
-    for old, new in _pairs(old_format):
-        if old.name == "scan_angle":
-            new.write(result, old.read(records))
-        elif not old.bits:
-            new.window(result)[:] = old.window(records)
-    extra_bytes = records[:, STANDARD_SIZES[old_format] :]
-    result[:, STANDARD_SIZES[new_format] :][:, : extra_bytes.shape[1]] = extra_bytes
+    unchanged = _unchanged_runs(old_format, records.shape[1])
+    old_angle, new_angle = next(pair for pair in _pairs(old_format) if pair[0].name == "scan_angle")
+    for start in range(0, len(records), CACHED_POINTS):
+        old, new = records[start : start + CACHED_POINTS], result[start : start + CACHED_POINTS]
+        _NEW_FLAGS.write(new, _new_flags().take(_OLD_FLAGS.window(old)))
+        new_angle.write(new, old_angle.window(old))
+        for source, target in unchanged:
+            target.window(new)[:] = source.window(old)
     return result
+
+
+def _unchanged_runs(old_format: int, old_size: int) -> list[tuple[Field, Field]]:
+    """The bytes that only move, with neighbours joined so that each run is copied at once."""
+    moves = [
+        (old.start, new.start, old.dtype.itemsize)
+        for old, new in _pairs(old_format)
+        if not old.bits and old.name != "scan_angle"
+    ]
+    extra_start = STANDARD_SIZES[old_format]
+    moves.append((extra_start, STANDARD_SIZES[UPGRADES[old_format]], old_size - extra_start))
+    runs = []
+    for (shift, _), run in groupby(moves, key=lambda move: (move[1] - move[0], move[0] < _OLD_FLAGS.start)):
+        starts, _, sizes = zip(*run, strict=True)
+        if sum(sizes):
+            source = Field("run", starts[0], np.dtype((np.void, sum(sizes))))
+            runs.append((source, replace(source, start=source.start + shift)))
+    return runs
 
 
 def _pairs(old_format: int) -> list[tuple[Field, Field]]:
