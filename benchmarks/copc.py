@@ -20,7 +20,8 @@ import sys, numpy
 from sat_pointcloud import io
 scan = io.open_scan("in.las", units="m")
 memory = int(sys.argv[2]) if sys.argv[2:] else None
-io.write_scan(scan, sys.argv[1], numpy.broadcast_to(2, scan.count), upgrade="1.4" in sys.argv[1], memory=memory)
+labels = numpy.broadcast_to(2, scan.count)
+io.write_scan(scan, sys.argv[1], labels, upgrade="1.4" in sys.argv[1], memory=memory)
 """
 SET_CLASSES = ["assign", "--filters.assign.value=Classification = 2"]
 KEEP_ALL = ["--writers.copc.forward=all", "--writers.copc.extra_dims=all"]

@@ -123,11 +123,20 @@ def models():
     with Path("stump.satpc").open("wb") as file:
         np.savez(
             file,
-            **{"satpc_model_version": 1, "origin": np.zeros(3), "angle": 0.0, "spacing": 0.5},
-            **{"signals": np.zeros(3, bool), "codes": np.int32([2, 5]), "priors": np.ones(2)},
-            **{"strata_codes": np.int32([3, 5]), "strata_cuts": np.ones(1), "roots": np.uint32([0])},
-            **{"feature": np.zeros(3, "u4"), "threshold": np.float32([0, np.inf, np.inf])},
-            **{"left": np.uint32([1, 1, 2]), "shares": np.float32([[0.5, 0.5], [1, 0], [0, 1]])},
+            satpc_model_version=1,
+            origin=np.zeros(3),
+            angle=0.0,
+            spacing=0.5,
+            signals=np.zeros(3, bool),
+            codes=np.int32([2, 5]),
+            priors=np.ones(2),
+            strata_codes=np.int32([3, 5]),
+            strata_cuts=np.ones(1),
+            roots=np.uint32([0]),
+            feature=np.zeros(3, "u4"),
+            threshold=np.float32([0, np.inf, np.inf]),
+            left=np.uint32([1, 1, 2]),
+            shares=np.float32([[0.5, 0.5], [1, 0], [0, 1]]),
         )
     return [Path("stump.satpc")]
 
