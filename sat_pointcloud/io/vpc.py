@@ -98,6 +98,7 @@ def _link(assets: dict[str, Any]) -> str:
     link = (data or list(assets.values()))[0]["href"]
     if not link.strip() or "\0" in link:
         raise ValueError(link)
+    urlsplit(link)  # raises the same for an address that is malformed
     return link
 
 
