@@ -1,10 +1,12 @@
 """What the benchmarks share: where the data is, how commands are timed, and how tables are printed."""
 
 import argparse
+import re
 import statistics
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import laspy
@@ -13,6 +15,7 @@ import scorecard
 
 HERE = Path(__file__).resolve().parent
 DATA = HERE.parents[1] / "shared" / "data"
+SAMPLE = HERE.parent / "sample_las" / "village.laz"
 SATPC = [sys.executable, "-m", "sat_pointcloud"]
 LARGEST_SCENE = "ahn3-delft"
 
@@ -39,6 +42,12 @@ def write_clicked(scene: Path, target: Path) -> None:
     las.write(target)
 
 
+def write_bare(scan: Path, target: Path) -> None:
+    las = laspy.read(scan)
+    las.classification = np.zeros(len(las), np.uint8)
+    las.write(target)
+
+
 def seconds(command: list[str], folder: Path) -> float:
     start = time.perf_counter()
     subprocess.run(command, cwd=folder, check=True)
@@ -49,6 +58,14 @@ def median_seconds(commands: dict[str, list[str]], folder: Path, runs: int) -> d
     """The commands take turns, so that a busy spell slows them all. A first turn warms the caches."""
     turns = [{name: seconds(words, folder) for name, words in commands.items()} for _ in range(runs + 1)]
     return {name: statistics.median(turn[name] for turn in turns[1:]) for name in commands}
+
+
+def peak_resident(pid: int) -> int:
+    """The most bytes that a process has held so far, or 0 if it has ended. This needs Linux."""
+    with suppress(OSError):
+        if peak := re.search(r"VmHWM:\s*(\d+) kB", Path(f"/proc/{pid}/status").read_text()):
+            return 1024 * int(peak[1])
+    return 0
 
 
 def print_row(*cells: object) -> None:

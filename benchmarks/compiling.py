@@ -11,8 +11,7 @@ import time
 from collections import Counter
 from pathlib import Path
 
-import laspy
-import numpy as np
+from common import SAMPLE, write_bare
 from numba import config, types
 from numba.core import event
 
@@ -21,16 +20,13 @@ from sat_pointcloud.core.report import Report
 from sat_pointcloud.engine import compiling, precompiling
 from sat_pointcloud.runs import files
 
-SAMPLE = Path(__file__).resolve().parents[1] / "sample_las" / "village.laz"
 HEADING = "# The kernels of a usual run, in order. Made by `python benchmarks/compiling.py --write`."
 
 
 def rehearse() -> None:
     """Classify the sample with its clicks, and with none. One thread keeps the order of calls the same."""
     with tempfile.TemporaryDirectory() as folder:
-        las = laspy.read(SAMPLE)
-        las.classification = np.zeros(len(las), np.uint8)
-        las.write(bare := Path(folder, "bare.las"))
+        write_bare(SAMPLE, bare := Path(folder, "bare.las"))
         for source in SAMPLE, bare:
             files.classify_file(source, Path(folder, "out.las"), Options(threads=1), Report())
 

@@ -2,16 +2,20 @@
 
 Large scans are mosaics of `ahn3-delft`, mirrored so that the copies join, with 20 clicks a class in the first
 copy. Memory is read from /proc, so that part needs Linux.
+
+`--only survey --folder DIR` classifies 200 million points, and a tenth of that, on a Dask cluster on this
+machine. It runs only when asked for, keeps about 2 GB in DIR, and takes up a stopped run from there.
 """
 
 import math
-import re
+import os
 import subprocess
 import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
 
+import cluster_survey
 import laspy
 import numpy as np
 import psutil
@@ -20,10 +24,12 @@ from common import (
     SATPC,
     argument_parser,
     median_seconds,
+    peak_resident,
     print_header,
     print_row,
     scenes,
     seconds,
+    write_bare,
     write_clicked,
 )
 
@@ -69,10 +75,7 @@ def peak_bytes(command: list[str], folder: Path) -> int:
         while root.poll() is None:
             with suppress(psutil.Error, OSError):  # a process has just ended
                 for process in root, *root.children(recursive=True):
-                    if peak := re.search(
-                        r"VmHWM:\s*(\d+) kB", Path(f"/proc/{process.pid}/status").read_text()
-                    ):
-                        peaks[process.pid] = 1024 * int(peak[1])
+                    peaks[process.pid] = max(peaks.get(process.pid, 0), peak_resident(process.pid))
             time.sleep(0.1)
     if root.returncode:
         raise subprocess.CalledProcessError(root.returncode, command)
@@ -126,17 +129,46 @@ def cuts(folder: Path) -> None:
         print_row(title, f"{len(same):,}", f"{same.mean():.2%}")
 
 
+def survey(folder: Path, tiles: list[Path], points: int, workers: int, limit: str) -> None:
+    """Each file is the real tiles, mirrored two by two so that its copies join. The model is from clicks."""
+    folder.mkdir(exist_ok=True)
+    sheet, model = folder / "sheet.laz", folder / "model"
+    if not model.exists():
+        parts = [laspy.read(path) for path in tiles]
+        with laspy.open(folder / "truth.las", "w", header=parts[0].header) as writer:
+            for part in parts:
+                codes = np.array(part.classification)
+                part.classification = np.where(codes > 1, codes, 0)  # 1 is "other"
+                writer.write_points(part.points)
+        write_clicked(folder / "truth.las", folder / "clicked.las")
+        write_bare(folder / "truth.las", folder / "bare.las")
+        write_mosaic(folder / "bare.las", 4, sheet)
+        subprocess.run(classify("clicked.las", "warm.las"), cwd=folder, check=True)  # compiles the kernels
+        subprocess.run([*SATPC, "train", "clicked.las", "--model", model, "--quiet"], cwd=folder, check=True)
+    threads = max(1, len(os.sched_getaffinity(0)) // workers)
+    cluster_survey.compare(sheet, model, points, workers, ["--max-memory", limit, "--threads", str(threads)])
+
+
 def distance_to_edge(xy: np.ndarray) -> np.ndarray:
     return np.minimum(xy - xy.min(axis=0), xy.max(axis=0) - xy).min(axis=1)
 
 
 def main() -> None:
     parser = argument_parser(__doc__)
-    parser.add_argument("--only", choices=["time", "memory", "seams"])
+    parser.add_argument("--only", choices=["time", "memory", "seams", "survey"])
     parser.add_argument("--scene", default=LARGEST_SCENE, help="for time and memory")
     parser.add_argument("--copies", type=int, default=32, help="of the scene, for memory")
     parser.add_argument("--max-memory", default="2GB")
+    parser.add_argument("--points", type=int, default=200_000_000, help="of the survey")
+    parser.add_argument("--workers", type=int, default=2, help="for the survey")
+    parser.add_argument("--folder", type=Path, help="where the survey and its progress are kept")
     arguments = parser.parse_args()
+    tiles = sorted((arguments.data / "tiles").glob("*.laz"))
+    if arguments.only == "survey":
+        if not (arguments.folder and tiles):
+            parser.error("the survey needs --folder, and LAZ files in the folder `tiles` of --data")
+        survey(arguments.folder.absolute(), tiles, arguments.points, arguments.workers, arguments.max_memory)
+        return
 
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -144,7 +176,7 @@ def main() -> None:
         parts = {
             "time": lambda: time_by_size(folder),
             "memory": lambda: memory_under_limit(folder, arguments.copies, arguments.max_memory),
-            "seams": lambda: seams(folder, sorted((arguments.data / "tiles").glob("*.laz"))),
+            "seams": lambda: seams(folder, tiles),
         }
         for part in [arguments.only] if arguments.only else parts:
             parts[part]()

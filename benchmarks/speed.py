@@ -1,26 +1,41 @@
-"""The whole `satpc classify` command beside CGAL, and beside the floor that no classifier can get under.
+"""How fast `satpc classify` is: as a whole command, on its first run, and in its serial steps.
 
-All three get one scene with 20 clicks a class, LAS to LAS, and run as commands on all cores. The floor reads
-with laspy, finds each point's 10 nearest neighbours once, and writes. It counts with its faster library.
+whole   One scene, LAS to LAS, on all cores, with 20 clicks a class and with no labels. Beside it run CGAL,
+        and a floor that no classifier can get under: it reads with laspy, finds each point's 10 nearest
+        neighbours once with the faster of two libraries, and writes.
+first   The sample, with nothing compiled yet.
+serial  The share of each serial step in a run on one thread.
+
+With --old, a checkout of an earlier release takes its turns too.
 """
 
+import json
+import os
+import subprocess
 import sys
 import tempfile
+from collections import Counter
 from pathlib import Path
 
 import laspy
 from common import (
     HERE,
     LARGEST_SCENE,
+    SAMPLE,
     SATPC,
     argument_parser,
     median_seconds,
     print_header,
     print_row,
     scenes,
+    write_bare,
     write_clicked,
 )
+from serial_steps import SHARED
 
+INPUTS = {"clicks": "in.las", "no labels": "bare.las"}
+LEAST_SHARE = 0.02  # of a step that is listed
+EMPTY_CACHE = "import os, tempfile; os.environ['NUMBA_CACHE_DIR'] = tempfile.mkdtemp(dir=os.getcwd()); "
 FLOOR = """
 import laspy, numpy as np
 las = laspy.read("in.las")
@@ -35,32 +50,89 @@ SEARCHES = {
 }
 
 
+def classify(checkout: Path, source: str, prelude: str = "") -> list[str]:
+    prelude += f"import sys; sys.path.insert(0, {str(checkout)!r}); "
+    program = f"{prelude}from sat_pointcloud import cli; cli.main()"
+    return [sys.executable, "-c", program, "classify", source, "out.las", "--quiet"]
+
+
+def whole(folder: Path, title: str, checkouts: dict[str, Path], runs: int) -> None:
+    commands = {name: [sys.executable, "-c", FLOOR.format(search=code)] for name, code in SEARCHES.items()}
+    commands["CGAL"] = [sys.executable, str(HERE / "peer_cgal.py"), "in.las", "cgal.las"]
+    for name, checkout in checkouts.items():
+        commands |= {f"{name}, {labels}": classify(checkout, source) for labels, source in INPUTS.items()}
+    times, points = median_seconds(commands, folder, runs), len(laspy.read(folder / "in.las"))
+
+    ours, library, cgal = times["`satpc`, clicks"], min(SEARCHES, key=times.__getitem__), times["CGAL"]
+    bare = times["`satpc`, no labels"]
+    rows = [
+        ("`satpc`, clicks", ours, ""),
+        ("`satpc`, no labels", bare, f"{bare / ours:.2f}× the time with clicks"),
+    ]
+    for name in checkouts.keys() - {"`satpc`"}:
+        for labels in INPUTS:
+            took = times[f"{name}, {labels}"]
+            rows.append((f"{name}, {labels}", took, f"{times[f'`satpc`, {labels}'] / took:.2f}× its time"))
+    rows.append(("CGAL Classification", cgal, f"{cgal / ours:.1f}× as fast"))
+    rows.append((f"The floor, with {library}", times[library], f"{ours / times[library]:.1f}× its time"))
+    print_header(f"`{title}`, {points:,} points", "Seconds", "Points a second", "`satpc` beside it")
+    for name, took, beside in rows:
+        print_row(name, f"{took:.2f}", f"{round(points / took, -3):,.0f}", beside)
+
+
+def first(folder: Path, checkouts: dict[str, Path], runs: int) -> None:
+    write_bare(SAMPLE, folder / "sample.laz")
+    print_header("The first run, on the sample", *(f"{name}, seconds" for name in checkouts), "Ratio")
+    for labels, source in ("Clicks", str(SAMPLE)), ("No labels", "sample.laz"):
+        commands = {name: classify(checkout, source, EMPTY_CACHE) for name, checkout in checkouts.items()}
+        times = list(median_seconds(commands, folder, runs).values())
+        ratio = f"{times[0] / times[1]:.2f}" if len(times) > 1 else ""
+        print_row(labels, *(f"{took:.1f}" for took in times), ratio)
+
+
+def serial(folder: Path, runs: int) -> None:
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    shares = {}
+    for labels, source in INPUTS.items():
+        words, seconds = ["classify", source, "out.las", "--threads", "1", "--quiet"], Counter()
+        subprocess.run([*SATPC, *words], cwd=folder, check=True)  # warms the caches
+        for _ in range(runs):
+            command = [sys.executable, HERE / "serial_steps.py", *words]
+            seconds.update(json.loads(subprocess.check_output(command, cwd=folder, env=environment)))
+        shares[labels] = Counter({step: took / seconds.total() for step, took in seconds.items()})
+
+    print_header("Share of a run on one thread", *map(str.capitalize, shares))
+    for step, largest in (shares["clicks"] | shares["no labels"]).most_common():
+        if step != SHARED and largest >= LEAST_SHARE:
+            print_row(step, *(f"{each[step]:.0%}" for each in shares.values()))
+    print_row("All serial steps", *(f"{1 - each[SHARED]:.0%}" for each in shares.values()))
+
+
 def main() -> None:
     parser = argument_parser(__doc__)
+    parser.add_argument("--only", choices=["whole", "first", "serial"])
+    parser.add_argument("--old", type=Path, metavar="CHECKOUT", help="of an earlier release, such as c534abd")
     parser.add_argument("--scene", default=LARGEST_SCENE)
     parser.add_argument("--runs", type=int, default=5)
     arguments = parser.parse_args()
+    checkouts = {"`satpc`": HERE.parent}
+    if arguments.old:
+        if not (arguments.old / "sat_pointcloud").is_dir():  # Python would find the installed one instead
+            parser.error(f"{arguments.old} is no checkout of this project")
+        checkouts["The earlier release"] = arguments.old.absolute()
 
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        write_clicked(scenes(arguments.data, arguments.scene)[0], folder / "in.las")
-        points = len(laspy.read(folder / "in.las"))
-        commands = {
-            name: [sys.executable, "-c", FLOOR.format(search=code)] for name, code in SEARCHES.items()
+        folder, scene = Path(name), scenes(arguments.data, arguments.scene)[0]
+        write_clicked(scene, folder / "in.las")
+        write_bare(scene, folder / "bare.las")
+        parts = {
+            "whole": lambda: whole(folder, scene.stem, checkouts, arguments.runs),
+            "first": lambda: first(folder, checkouts, arguments.runs),
+            "serial": lambda: serial(folder, arguments.runs),
         }
-        commands["satpc"] = [*SATPC, "classify", "in.las", "satpc.las", "--quiet"]
-        commands["CGAL"] = [sys.executable, str(HERE / "peer_cgal.py"), "in.las", "cgal.las"]
-        times = median_seconds(commands, folder, arguments.runs)
-
-    ours, library = times["satpc"], min(SEARCHES, key=times.__getitem__)
-    floor, cgal = times[library], times["CGAL"]
-    print_header(f"`{arguments.scene}`, {points:,} points", "Seconds", "Points a second", "`satpc` beside it")
-    for title, time, beside in [
-        ("`satpc classify`", ours, ""),
-        ("CGAL Classification", cgal, f"{cgal / ours:.1f}× as fast"),
-        (f"The floor, with {library}", floor, f"{ours / floor:.1f}× its time"),
-    ]:
-        print_row(title, f"{time:.2f}", f"{round(points / time, -3):,.0f}", beside)
+        for part in [arguments.only] if arguments.only else parts:
+            parts[part]()
+            print(flush=True)
 
 
 if __name__ == "__main__":
