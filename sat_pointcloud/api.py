@@ -3,6 +3,8 @@
 import logging
 import os
 import warnings
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -17,9 +19,10 @@ from sat_pointcloud.core.options import CLASSIFY, REFINE, TRAIN, Options, parse_
 from sat_pointcloud.core.report import Report
 from sat_pointcloud.lidar.learning import pooling
 from sat_pointcloud.lidar.learning.model import Model
+from sat_pointcloud.runs import files
 
-# Arrays have no format, no fields to choose from, and no flags.
-FOR_FILES_ONLY = ("label_field", "seeds", "upgrade", "include_withheld")
+# Arrays have no format, no fields to choose from, and no flags. The last two come as arrays instead.
+FOR_FILES_ONLY = ("label_field", "seeds", "upgrade", "include_withheld", "features", "previous")
 
 logger = logging.getLogger("sat_pointcloud")
 
@@ -32,7 +35,9 @@ def classify(
     return_number: ArrayLike | None = None,
     number_of_returns: ArrayLike | None = None,
     rgb: ArrayLike | None = None,
+    features: Mapping[str, ArrayLike] | None = None,
     model: Model | str | os.PathLike[str] | None = None,
+    previous: ArrayLike | None = None,
     **options: Unpack[ClassifyOptions],
 ) -> Any:
     """Classify every point of a scan from a few labelled ones.
@@ -40,15 +45,19 @@ def classify(
     Parameters
     ----------
     xyz : (n, 3) array
-        Coordinates with z up, in metres unless `units` says otherwise.
+        Coordinates. `units` and `up` say if they are not in metres with z up.
     labels : (n,) array, optional
         A class code for each seed, and 0, 1, a negative number or NaN elsewhere. With no seeds, or
-        only ground, seeds for ground, vegetation and building are found by rule.
+        with classes that were delivered whole, the stock model finds the standard classes that are lacking.
     intensity, return_number, number_of_returns : (n,) array, optional
     rgb : (n, 3) array, optional
         What the scanner measured, on any scale. Each of them helps.
+    features : mapping of names to (n,) arrays, optional
+        Further fields to learn from, such as infrared.
     model : Model or path, optional
         A model from `train`, for a scan with no seeds.
+    previous : (n,) array, optional
+        The last result for these points. New seeds then correct it, and the rest holds steady.
     **options
         The flags of `satpc classify`, such as ``min_confidence=0.8``.
 
@@ -65,11 +74,14 @@ def classify(
     >>> las.classification = classify(las.xyz, las.classification, intensity=las.intensity)
     """
     checked = Options.from_mapping(options, without(CLASSIFY, *FOR_FILES_ONLY))
-    cloud, report = _cloud(xyz, labels, intensity, return_number, number_of_returns, rgb, checked)
     if model is not None:
         checked.check_fit_for_model()
         if not isinstance(model, Model):
             model = Model.load(parse_option("model", model))
+    measured = intensity, return_number, number_of_returns, rgb
+    cloud, checked, report = _cloud(xyz, labels, *measured, features, checked, model)
+    if previous is not None:
+        cloud = replace(cloud, previous=arrays.codes("previous", previous, len(cloud)))
     result = pipeline.classify(cloud, checked, model=model, report=report)
     _announce(report)
     return (result.labels, result.confidence) if checked.confidence else result.labels
@@ -83,6 +95,7 @@ def refine(
     return_number: ArrayLike | None = None,
     number_of_returns: ArrayLike | None = None,
     rgb: ArrayLike | None = None,
+    features: Mapping[str, ArrayLike] | None = None,
     **options: Unpack[RefineOptions],
 ) -> Any:
     """Clean the labels of a scan that is already classified. Any may change, but for the classes in `keep`.
@@ -90,7 +103,8 @@ def refine(
     The arrays and the result are those of `classify`. The options are the flags of `satpc refine`.
     """
     checked = Options.from_mapping(options, without(REFINE, *FOR_FILES_ONLY))
-    cloud, report = _cloud(xyz, labels, intensity, return_number, number_of_returns, rgb, checked)
+    measured = intensity, return_number, number_of_returns, rgb
+    cloud, checked, report = _cloud(xyz, labels, *measured, features, checked)
     result = pipeline.refine(cloud, checked, report=report)
     _announce(report)
     return (result.labels, result.confidence) if checked.confidence else result.labels
@@ -104,6 +118,7 @@ def train(
     return_number: ArrayLike | None = None,
     number_of_returns: ArrayLike | None = None,
     rgb: ArrayLike | None = None,
+    features: Mapping[str, ArrayLike] | None = None,
     **options: Unpack[TrainOptions],
 ) -> Model:
     """Learn from the labelled points of one scan, in order to classify others that have none.
@@ -111,7 +126,8 @@ def train(
     The arrays are those of `classify`. The options are the flags of `satpc train`.
     """
     checked = Options.from_mapping(options, without(TRAIN, *FOR_FILES_ONLY))
-    cloud, report = _cloud(xyz, labels, intensity, return_number, number_of_returns, rgb, checked)
+    measured = intensity, return_number, number_of_returns, rgb
+    cloud, checked, report = _cloud(xyz, labels, *measured, features, checked)
     model = pooling.train([lambda: cloud], checked, report)
     _announce(report)
     return model
@@ -134,14 +150,22 @@ def _cloud(
     return_number: ArrayLike | None,
     number_of_returns: ArrayLike | None,
     rgb: ArrayLike | None,
+    features: Mapping[str, ArrayLike] | None,
     options: Options,
-) -> tuple[Cloud, Report]:
+    model: Model | None = None,
+) -> tuple[Cloud, Options, Report]:
     points = np.ascontiguousarray(arrays.numbers("xyz", xyz, None, 3), np.float64)
     count = len(points)
     if count == 0:
         raise SatpcError("xyz holds no points, so there is nothing to classify.")
     if labels is None:
         labels = np.full(count, options.unlabelled[0] if options.unlabelled else NO_LABEL)
+    if not isinstance(features := features or {}, Mapping):
+        raise SatpcError('features must map names to arrays, such as {"infrared": las.nir}.')
+    options = replace(options, features=model.frame.fields if model else tuple(features))
+    if missing := [name for name in options.features if name not in features]:
+        raise SatpcError(f"The model learnt from {missing[0]!r}: pass that field in `features`.")
+    extra = [arrays.numbers(name, features[name], count) for name in options.features]
     _, units, _ = io.units_from_wkt(None, points, options.units)
     cloud = Cloud(
         xyz=units.to_metres(points),
@@ -150,8 +174,10 @@ def _cloud(
         return_number=arrays.measure("return_number", return_number, count),
         number_of_returns=arrays.measure("number_of_returns", number_of_returns, count),
         rgb=arrays.measure("rgb", rgb, count, 3),
+        extra=np.column_stack(extra) if extra else None,
     )
-    return cloud, Report(place=units.place)
+    report = Report(place=units.place)
+    return files.upright(cloud, units, options, model, report)[0], options, report
 
 
 def _announce(report: Report) -> None:

@@ -17,12 +17,12 @@ from training.optimiser import Optimiser
 from training.torch_network import Network
 
 ROOT = Path(__file__).resolve().parents[1]
-STEPS = 6000
+STEPS = 5000
 
 _WARM_UP, _COOL_DOWN = 60, 0.6  # steps, and the share of all steps
 _REPLAYS = (0, 40, 120)  # an example serves again after so many steps, since it is dear to make
 _JUDGED_POINTS = 5000
-_RARITY = 0.35  # the power of its rarity by which a label is judged more often
+_RARITY = 0.4  # the power of its rarity by which a label is judged more often
 _POSE_WEIGHT = 0.1
 _SAVE_EVERY = 100
 

@@ -10,6 +10,7 @@ from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.core.units import FOOT
 from sat_pointcloud.lidar.stock.parts import POSES
 from training.data import any_of
+from training.rivers import with_river
 
 _POSE_ODDS = (0.9, 0.06, 0.04)
 _FEWEST_POINTS = 3000
@@ -21,8 +22,9 @@ def varied(cloud: Cloud, points: int, real: bool, rng: Generator) -> tuple[Cloud
     """A crop of about so many points at most, and its place in POSES."""
     cloud = _cropped(cloud, points, 0.55 if real else 0.2, rng)
     changes = (
+        (0.3 * real, with_river),
         (1.0, _turned),
-        (0.3 * real, _on_hills),
+        (0.4 * real, _on_hills),
         (0.1, _from_two_strips),
         (0.1, _with_density_step),
         (0.15, _blurred),

@@ -1,13 +1,12 @@
 """An endless, seeded series of training examples: real and simulated crops in turn."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.lidar.features.scene import Scene
-from sat_pointcloud.lidar.spatial.frame import Frame
 from sat_pointcloud.lidar.stock.inputs import Level, levels_of
 from training import data
 from training.augment import varied
@@ -23,7 +22,7 @@ class Example:
 
     @classmethod
     def of(cls, cloud: Cloud, pose: int = 0) -> "Example":
-        scene = Scene.of(cloud, np.arange(len(cloud)), replace(Frame.of(cloud), version=2), 1)
+        scene = Scene.of(cloud, np.arange(len(cloud)), None, 1)
         return cls(levels_of(scene), cloud.labels[scene.rows], pose)
 
 
@@ -31,9 +30,10 @@ class Examples:
     def __init__(self, folder: Path, cache: Path) -> None:
         self._scans = [scan for scan in data.open_scans(folder) if scan.name not in data.HELD_OUT]
         self._cache = cache
-        # Variety counts for more than size, and buildings are the scarcest of the common classes.
+        # Variety counts for more than size, and buildings and bridges are scarce.
         built = np.array([np.sum(s.cloud.labels == data.any_of("roof", "wall")) for s in self._scans])
         odds = np.array([len(scan.cloud) for scan in self._scans]) ** 0.2 * (1 + np.sqrt(built) / 150)
+        odds *= [1 + np.any(scan.cloud.labels == data.any_of("bridge")) for scan in self._scans]
         self._odds = odds / odds.sum()
 
     def __getitem__(self, number: int) -> Example:

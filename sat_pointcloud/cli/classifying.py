@@ -48,7 +48,7 @@ def classify(
 ) -> None:
     """Classify a scan, or a survey of many, from a few labels.
 
-    With no labels, or only ground, seeds for ground, vegetation and building are found by rule.
+    With no labels, or a survey's delivered ones, the standard classes that it lacks are found.
     """
     from sat_pointcloud.runs import files, folders
 

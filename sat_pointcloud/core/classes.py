@@ -1,5 +1,7 @@
 """ASPRS class codes and their names."""
 
+from collections.abc import Sequence
+
 OTHER = 1  # looked at, and none of the standard classes
 GROUND = 2
 LOW_VEGETATION = 3
@@ -13,7 +15,19 @@ TOWER = 15  # poles too
 BRIDGE = 17
 HIGH_NOISE = 18
 VEGETATION = (LOW_VEGETATION, MEDIUM_VEGETATION, HIGH_VEGETATION)
-AUTOMATIC = (GROUND, *VEGETATION, BUILDING)  # the classes that automatic seeds can give
+AUTOMATIC = (GROUND, *VEGETATION, BUILDING)  # the common automatic classes, which every output must hold
+STANDARD = (GROUND, HIGH_VEGETATION, BUILDING, WATER, WIRE, TOWER, BRIDGE)  # what the stock model finds
+# Short names, for options and for messages.
+KINDS = {
+    GROUND: "ground",
+    HIGH_VEGETATION: "vegetation",
+    BUILDING: "buildings",
+    WATER: "water",
+    WIRE: "wires",
+    TOWER: "poles",
+    BRIDGE: "bridges",
+}
+_VARIETIES = {LOW_VEGETATION: HIGH_VEGETATION, MEDIUM_VEGETATION: HIGH_VEGETATION, 11: GROUND, 13: WIRE}
 
 NAMES = {
     0: "never classified",
@@ -44,3 +58,12 @@ NAMES = {
 
 def class_name(code: int) -> str:
     return NAMES.get(code, f"class {code}")
+
+
+def kind_of(code: int) -> int:
+    """The standard class that a code is a variety of, or else the code itself."""
+    return _VARIETIES.get(code, code)
+
+
+def in_words(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

@@ -22,6 +22,7 @@ class Cloud:
     rgb: np.ndarray | None = None  # (n, 3), on any scale
     extra: np.ndarray | None = None  # (n, m) float32: the further fields that the user named as features
     withheld: np.ndarray | None = None  # bool
+    previous: np.ndarray | None = None  # (n,) int32: the last result, for new seeds to correct
     margin: np.ndarray | None = None  # bool: borrowed from neighbouring tiles, as context only
 
     def __len__(self) -> int:

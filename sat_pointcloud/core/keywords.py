@@ -6,7 +6,7 @@
 from collections.abc import Iterable
 from typing import TypedDict
 
-from sat_pointcloud.core.options import WarmStart, Weights
+from sat_pointcloud.core.options import Axis, WarmStart, Weights
 
 Codes = int | str | Iterable[int | str]  # class codes, or ASPRS names
 
@@ -15,6 +15,7 @@ class _Reading(TypedDict, total=False):
     unlabelled: Codes
     protected: Codes
     units: str | None
+    up: Axis | None
     k: int
     threads: int | None
 
@@ -30,6 +31,10 @@ class _Smoothing(TypedDict, total=False):
 class TrainOptions(_Reading, total=False):
     auto_seeds: bool
     add_auto_seeds: bool
+    find: Codes
+    complete: Codes
+    clicked: Codes
+    noise: bool
     vegetation_heights: tuple[float, float] | str
 
 

@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 
 from sat_pointcloud.core import parsing
+from sat_pointcloud.core.classes import KINDS, STANDARD, kind_of
 from sat_pointcloud.core.errors import SatpcError
 
 Weights = Literal["zmp", "gaussian", "cosine"]
+Axis = Literal["x", "y", "z", "-x", "-y", "-z"]
 WarmStart = Literal["forest", "svm", "poisson", "random"]
 
 
@@ -44,10 +46,23 @@ class Options:
         tuple[int, ...], _codes("Classes whose points keep their class and are not seeds.")
     ] = (7, 8, 12, 18)
     include_withheld: Annotated[bool, _switch("Treat withheld points like any other.")] = False
-    auto_seeds: Annotated[bool, _switch("Find seeds by rule when the scan has none, or only ground.")] = True
-    add_auto_seeds: Annotated[
-        bool, _switch("Add automatic seeds for ground, vegetation and building to your own.")
-    ] = False
+    auto_seeds: Annotated[
+        bool, _switch("Find the standard classes that a delivery, or a scan with no labels, lacks.")
+    ] = True
+    add_auto_seeds: Annotated[bool, _switch("Find the standard classes beside those that you clicked.")] = (
+        False
+    )
+    find: Annotated[
+        tuple[int, ...],
+        _codes("The standard classes to find, such as ground,vegetation,building. The default is all."),
+    ] = ()
+    complete: Annotated[
+        tuple[int, ...], _codes("Classes that were delivered whole, and must not spread.")
+    ] = ()
+    clicked: Annotated[
+        tuple[int, ...], _codes("Classes whose labels are only examples, and should spread.")
+    ] = ()
+    noise: Annotated[bool, _switch("Give low and high noise the classes 7 and 18.")] = True
     vegetation_heights: Annotated[
         tuple[float, float],
         Spec(
@@ -68,6 +83,10 @@ class Options:
     ] = 1.0
     weights: Annotated[Weights, _choice(Weights, "Edge weights of the graph")] = "zmp"
     init: Annotated[WarmStart, _choice(WarmStart, "The warm start")] = "forest"
+    features: Annotated[
+        tuple[str, ...],
+        Spec(parsing.names, "NAMES", "Further fields to learn from, such as Infrared,Reflectance."),
+    ] = ()
     threads: Annotated[
         int | None, Spec(parsing.whole_number(1, 1024), "N", "Threads to use. The default is all cores.")
     ] = None
@@ -91,12 +110,16 @@ class Options:
         str | None,
         Spec(parsing.units, "UNITS", "Override the CRS: m, cm, mm, ft, us-ft, degrees, or a pair: m,ft."),
     ] = None
+    up: Annotated[Axis | None, _choice(Axis, "The axis that points up, if it is not z")] = None
     seeds: Annotated[
         tuple[Path, ...],
         Spec(parsing.paths, "FILE", "Labelled points or polygons to use as seeds. May be repeated."),
     ] = ()
     model: Annotated[
         Path | None, Spec(parsing.path, "FILE", "A model from 'satpc train', for scans with no seeds.")
+    ] = None
+    previous: Annotated[
+        Path | None, Spec(parsing.path, "FILE", "The last result for this scan. New seeds then correct it.")
     ] = None
     upgrade: Annotated[bool, _switch("Write LAS 1.4, which holds classes above 31.")] = False
 
@@ -108,6 +131,12 @@ class Options:
         object.__setattr__(self, "protected", protected)
         if self.add_auto_seeds and not self.auto_seeds:
             raise SatpcError("Automatic seeds cannot be both turned off and added: drop one of the two.")
+        if unknown := [code for code in self.find if kind_of(code) not in STANDARD]:
+            raise SatpcError(
+                f"Class {unknown[0]} cannot be found without seeds: give --find some of {', '.join(KINDS.values())}."
+            )
+        if both := sorted(set(self.complete) & set(self.clicked)):
+            raise SatpcError(f"Class {both[0]} cannot be both --complete and --clicked: drop one of the two.")
         if self.model:
             self.check_fit_for_model()
 
@@ -115,6 +144,8 @@ class Options:
         """A model has done its learning, so these would be ignored in silence."""
         if self.add_auto_seeds:
             raise SatpcError("A model takes no automatic seeds: give --add-auto-seeds to `satpc train`.")
+        if self.find:
+            raise SatpcError("A model has classes of its own: give --find to `satpc train`.")
         if self.init != "forest":
             raise SatpcError(f"A model is its own warm start: leave out --init {self.init}, or the model.")
 
@@ -143,11 +174,33 @@ def without(names: Collection[str], *unwanted: str) -> tuple[str, ...]:
 
 # The options that apply to each job.
 CLASSIFY = without(SPECS, "keep")
-REFINE = without(SPECS, "auto_seeds", "add_auto_seeds", "vegetation_heights", "init", "seeds", "model")
-PDAL_STAGE = without(CLASSIFY, "upgrade")  # PDAL's writer chooses the format
+REFINE = without(
+    SPECS,
+    "auto_seeds",
+    "add_auto_seeds",
+    "vegetation_heights",
+    "init",
+    "seeds",
+    "model",
+    "find",
+    "complete",
+    "clicked",
+    "noise",
+    "previous",
+)
+PDAL_STAGE = without(CLASSIFY, "upgrade", "previous")  # PDAL reads and writes the files
 # A model holds nothing about the smoothing: that is chosen when it is used.
 TRAIN = without(
-    CLASSIFY, "alpha", "beta", "weights", "init", "confidence", "min_confidence", "model", "upgrade"
+    CLASSIFY,
+    "alpha",
+    "beta",
+    "weights",
+    "init",
+    "confidence",
+    "min_confidence",
+    "model",
+    "upgrade",
+    "previous",
 )
 
 

@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from sat_pointcloud.core.classes import NAMES
+from sat_pointcloud.core.classes import HIGH_VEGETATION, KINDS, NAMES, TOWER, VEGETATION
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.units import parse_units
 
@@ -63,13 +63,15 @@ def one_of(*choices: str) -> Parser:
 
 def class_codes(value: Any) -> tuple[int, ...]:
     """Codes or ASPRS names. "none" is the empty set, which is awkward to type in a shell."""
-    by_name = {name: code for code, name in NAMES.items()}
-    codes = set()
+    by_name = {name: code for code, name in [*NAMES.items(), *KINDS.items(), (TOWER, "towers")]}
+    codes: set[int] = set()
     for item in _items(value):
         word = str(item).lower().replace("_", " ").replace("-", " ")
         if word == "none":
             continue
-        code = by_name.get(word, _integer(item))
+        if word == KINDS[HIGH_VEGETATION]:
+            codes.update(VEGETATION)
+        code = by_name.get(word, by_name.get(f"{word}s", _integer(item)))
         if code is None or abs(code) > LARGEST_CODE:
             raise Expected("class codes or ASPRS names, such as 2,6 or ground,building, or none")
         codes.add(code)
@@ -98,6 +100,10 @@ def name(value: Any) -> str:
     if not isinstance(value, str) or not value.strip():
         raise Expected("a name")
     return value
+
+
+def names(value: Any) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(map(name, _items(value))))
 
 
 def path(value: Any) -> Path:

@@ -22,6 +22,8 @@ class Report:
     auto_seeds: dict[int, int] = field(default_factory=dict)
     result: dict[int, int] = field(default_factory=dict)
     changed: dict[tuple[int, int], int] = field(default_factory=dict)  # refine: (from, to)
+    complete: list[int] = field(default_factory=list)  # classes that were delivered whole
+    supplied: list[int] = field(default_factory=list)  # classes that the stock model was asked for
     protected: int = 0
     non_finite: int = 0
     doubtful: int = 0  # left as they were by min_confidence
@@ -63,6 +65,8 @@ class Report:
                 {"from": int(old), "to": int(new), "points": int(count)}
                 for (old, new), count in sorted(self.changed.items())
             ],
+            "complete": list(map(int, self.complete)),
+            "supplied": list(map(int, self.supplied)),
             "protected": int(self.protected),
             "non_finite": int(self.non_finite),
             "doubtful": int(self.doubtful),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from sat_pointcloud.core.errors import SatpcError
@@ -26,6 +26,16 @@ _LENGTH_NAMES = {
     US_FOOT: "US survey feet",
 }
 NO_STRETCH = (1.0, 1.0)
+# For each axis that may be up: the file's axes that become x, y and z, and their signs. None is a mirror.
+_TURNS = {
+    "z": ((0, 1, 2), (1, 1, 1)),
+    "y": ((0, 2, 1), (1, -1, 1)),
+    "x": ((1, 2, 0), (1, 1, 1)),
+    "-z": ((0, 1, 2), (1, -1, -1)),
+    "-y": ((0, 2, 1), (1, 1, -1)),
+    "-x": ((1, 2, 0), (1, -1, -1)),
+}
+AXES = tuple(_TURNS)
 
 
 @dataclass(frozen=True)
@@ -39,6 +49,8 @@ class Units:
     stretch: tuple[float, float] = (
         NO_STRETCH  # of the projection along x and y: map length over ground length
     )
+    up: str = "z"
+    assumed: bool = field(default=False, compare=False)  # neither a CRS nor the user gave them
 
     def __str__(self) -> str:
         across = "degrees" if self.angular else length_name(self.horizontal)
@@ -49,7 +61,7 @@ class Units:
         """Convert (n, 3) coordinates. If they are in metres already, the same array comes back."""
         if self == Units():
             return xyz
-        metres = xyz * self._steps()
+        metres = self._upright(xyz) * self._steps()
         if self.angular:
             metres[:, 0], metres[:, 1] = self._projection()(metres[:, 0], metres[:, 1])
         return metres
@@ -61,7 +73,15 @@ class Units:
             x, y = self._projection()(x, y, inverse=True)
         digits = 7 if self.angular else 2
         step_x, step_y, step_z = self._steps()
-        return f"({x / step_x:.{digits}f}, {y / step_y:.{digits}f}, {z / step_z:.2f})"
+        axes, signs = _TURNS[self.up]
+        own = dict(
+            zip(axes, (x / step_x * signs[0], y / step_y * signs[1], z / step_z * signs[2]), strict=True)
+        )
+        return f"({own[0]:.{digits}f}, {own[1]:.{digits}f}, {own[2]:.2f})"
+
+    def _upright(self, xyz: np.ndarray) -> np.ndarray:
+        axes, signs = _TURNS[self.up]
+        return xyz if self.up == "z" else xyz.take(axes, axis=1) * signs
 
     def _steps(self) -> tuple[float, float, float]:
         return self.horizontal / self.stretch[0], self.horizontal / self.stretch[1], self.vertical
@@ -131,9 +151,9 @@ def check_not_degrees(xyz: np.ndarray) -> None:
         )
 
 
-def unit_notes(units: Units, *, assumed: bool) -> list[str]:
+def unit_notes(units: Units) -> list[str]:
     """What the user should know about the units in use. Declared metres need no remark."""
-    if assumed:
+    if units.assumed:
         return ["No CRS gives the units, so metres are assumed; --units says otherwise."]
     notes = [] if replace(units, stretch=NO_STRETCH) == Units() else [f"Coordinates are in {units}."]
     if units.stretch != NO_STRETCH:

@@ -68,14 +68,14 @@ def units_from_wkt(
     """The `crs`, `units` and `notes` that a scan would have, for raw coordinates that come with no file."""
     crs = parse_crs(wkt)
     known = parse_units(units) if units else units_of(crs)
-    chosen = known or Units()
+    chosen = known or Units(assumed=True)
     if chosen.angular:
         chosen = with_projection(chosen, xyz)
     elif known is None:
         check_not_degrees(xyz[:SAMPLE_POINTS])
     elif not units:
         chosen = replace(chosen, stretch=stretch_at(crs, xyz[:SAMPLE_POINTS]))
-    return crs, chosen, unit_notes(chosen, assumed=known is None)
+    return crs, chosen, unit_notes(chosen)
 
 
 @dataclass(frozen=True)

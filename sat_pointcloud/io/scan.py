@@ -47,6 +47,7 @@ class Scan(ABC):
         self.fields = tuple(fields)
         self.label = label  # where the classes are; a PLY file may have no such field
         self.units = Units()
+        self.extra: tuple[Field, ...] = ()  # see `use_features`
         self.notes: list[str] = []
         self.file_size, self.modified = _version_of(path)
 
@@ -67,14 +68,14 @@ class Scan(ABC):
 
     def settle_units(self, option: str | None, like: Scan | None) -> None:
         known = parse_units(option) if option else self.declared_units()
-        self.units = known or Units()
+        self.units = known or Units(assumed=True)
         if self.units.angular:
             self.units = with_projection(self.units, self._sample(), like.units if like else None)
         elif known is None and self._can_hold_degrees():
             check_not_degrees(self._sample())
         if not (option or self.units.angular):
             self.units = replace(self.units, stretch=self._stretch(like))
-        self.notes += unit_notes(self.units, assumed=known is None)
+        self.notes += unit_notes(self.units)
 
     def _stretch(self, like: Scan | None) -> tuple[float, float]:
         """The tiles of a survey share one, or they would no longer meet."""
@@ -84,6 +85,17 @@ class Scan(ABC):
 
     def _may_be_stretched(self) -> bool:
         return self.crs is not None
+
+    def use_features(self, names: Sequence[str]) -> None:
+        """Read these fields too, as `Cloud.extra`."""
+        choices = [field for field in self.fields if field != self.label]
+        found = {name: find_field(choices, name) for name in names}
+        if missing := [name for name, field in found.items() if field is None]:
+            raise SatpcError(
+                f"{self.path} has no field {missing[0]!r} to learn from: give a scan that has it, or choose "
+                f"--features from {', '.join(field.name for field in choices)}."
+            )
+        self.extra = tuple(filter(None, found.values()))
 
     def _sample(self) -> np.ndarray:
         return self.coordinates(next(self.records(SAMPLE_POINTS)))
@@ -165,6 +177,7 @@ class Scan(ABC):
             return_number=self._measure(records, "return_number"),
             number_of_returns=self._measure(records, "number_of_returns"),
             rgb=np.column_stack(channels) if len(channels) == 3 else None,
+            extra=np.column_stack([field.read(records) for field in self.extra]) if self.extra else None,
             withheld=None if withheld is None else withheld != 0,
         )
 

@@ -6,7 +6,7 @@
 | from 2.6  | Withheld and others; class 12 is 0 with Overlap set | Withheld        |
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -41,7 +41,7 @@ class Dimensions:
     def xyz(self) -> np.ndarray:
         return np.column_stack([self.arrays[axis] for axis in "XYZ"]).astype(np.float64, copy=False)
 
-    def cloud(self, xyz_in_metres: np.ndarray) -> Cloud:
+    def cloud(self, xyz_in_metres: np.ndarray, features: Sequence[str] = ()) -> Cloud:
         channels = [self._measure(name) for name in ("Red", "Green", "Blue")]
         colours = [channel for channel in channels if channel is not None]
         return Cloud(
@@ -51,6 +51,7 @@ class Dimensions:
             return_number=self._measure("ReturnNumber"),
             number_of_returns=self._measure("NumberOfReturns"),
             rgb=np.column_stack(colours) if len(colours) == 3 else None,
+            extra=np.column_stack([self._feature(name) for name in features]) if features else None,
             withheld=self._withheld(),
         )
 
@@ -107,6 +108,14 @@ class Dimensions:
             return self.arrays[CLASSIFICATION] & WITHHELD_IN_CLASSIFICATION != 0
         return None
 
+    def _feature(self, wanted: str) -> np.ndarray:
+        names = [name for name in self.arrays if name != self.label_name]
+        if not (matches := _matches(names, wanted)):
+            raise SatpcError(
+                f"The points have no dimension {wanted!r} to learn from: they have [{', '.join(names)}]."
+            )
+        return self.arrays[matches[0]]
+
     def _measure(self, name: str) -> np.ndarray | None:
         return None if name == self.label_name else measure(name, self.arrays.get(name))
 
@@ -119,10 +128,13 @@ def check_five_bits(code: int) -> None:
         )
 
 
+def _matches(names: Sequence[str], wanted: str) -> list[str]:
+    return [wanted] if wanted in names else [name for name in names if plain_name(name) == plain_name(wanted)]
+
+
 def _find(arrays: Mapping[str, np.ndarray], wanted: str) -> str:
     names = [name for name in arrays if name not in ("X", "Y", "Z")]
-    matches = [wanted] if wanted in names else [n for n in names if plain_name(n) == plain_name(wanted)]
-    if not matches:
+    if not (matches := _matches(names, wanted)):
         raise SatpcError(
             f'The points have no dimension {wanted!r} to hold classes: add "add_dimension": '
             f'"{wanted}=uint8" to the stage, or set label_field to one of [{", ".join(names)}].'

@@ -33,11 +33,19 @@ def classify_view(
         report.notes += notes
         report.warnings += dimensions.warnings(options)
         report.place = units.place
-        cloud = files.add_seed_files(dimensions.cloud(units.to_metres(xyz)), crs, units, options, report)
+        cloud = files.add_seed_files(
+            dimensions.cloud(units.to_metres(xyz), files.feature_names(options, model)),
+            crs,
+            units,
+            options,
+            report,
+        )
         dimensions.check_codes(files.possible_codes(cloud, model))
     with report.stage("start"):
         startup.load_numba()
         from sat_pointcloud import pipeline
+
+        cloud, _ = files.upright(cloud, units, options, model, report)
     result = pipeline.classify(cloud, options, model=model, report=report)
 
     changed = dimensions.with_labels(result.labels)

@@ -6,6 +6,7 @@ Each is imported only when it is needed, so a scan that fits in memory pays noth
 from pathlib import Path
 
 from sat_pointcloud import io
+from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.core.report import Report
 from sat_pointcloud.io.safety import remove_leftovers
@@ -41,6 +42,8 @@ def refine_file(source: Path, target: Path, options: Options, resources: Resourc
 def _fits(source: Path, options: Options, resources: Resources, report: Report) -> bool:
     points = io.open_scan(source, label_field=options.label_field, units="m").count  # "m" skips the CRS
     fits = points <= resources.capacity(options)
+    if not fits and options.previous:
+        raise SatpcError("--previous needs the scan to fit in memory: raise --max-memory, or leave it out.")
     if not fits:
         report.notes.append(
             f"The scan is cut into tiles, to fit in {resources.memory / 1e9:.3g} GB (--max-memory)."

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import json
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -32,24 +33,32 @@ def classify_file(source: Path, target: Path, options: Options, report: Report) 
     with report.stage("read"):
         scan = _open(source, target, options, report)
         model = load_model(options)
+        scan.use_features(feature_names(options, model))
         cloud = scan.read()
         if options.seeds:  # asking for the CRS loads pyproj, which most runs can do without
             cloud = add_seed_files(cloud, scan.crs, scan.units, options, report)
+        if options.previous:
+            cloud = replace(cloud, previous=_previous_classes(options.previous, cloud, scan, options))
         _check_codes(scan, target, possible_codes(cloud, model), options, report)
     with report.stage("start"):
         startup.load_numba()
         from sat_pointcloud import pipeline
+
+        cloud, _ = upright(cloud, scan.units, options, model, report)
     _write(scan, target, pipeline.classify(cloud, options, model=model, report=report), options)
 
 
 def refine_file(source: Path, target: Path, options: Options, report: Report) -> None:
     with report.stage("read"):
         scan = _open(source, target, options, report)
+        scan.use_features(options.features)
         cloud = scan.read()
         _check_codes(scan, target, possible_codes(cloud), options, report)
     with report.stage("start"):
         startup.load_numba()
         from sat_pointcloud import pipeline
+
+        cloud, _ = upright(cloud, scan.units, options, None, report)
     _write(scan, target, pipeline.refine(cloud, options, report=report), options)
 
 
@@ -103,6 +112,22 @@ def load_model(options: Options) -> Model | None:
     return Model.load(options.model)
 
 
+def feature_names(options: Options, model: Model | None) -> tuple[str, ...]:
+    """The further fields to read. A model remembers its own."""
+    if model and options.features not in ((), model.frame.fields):
+        raise SatpcError("A model remembers the fields that it learnt from: leave out --features.")
+    return model.frame.fields if model else options.features
+
+
+def upright(
+    cloud: Cloud, units: Units, options: Options, model: Model | None, report: Report
+) -> tuple[Cloud, Units]:
+    """See `posed`. A version 1 model takes a scan as it comes, as it always has."""
+    from sat_pointcloud.lidar.stock.pose import posed
+
+    return posed(cloud, units, options, report, guess=not model or model.frame.version > 1)
+
+
 def add_seed_files(cloud: Cloud, crs: CRS | None, units: Units, options: Options, report: Report) -> Cloud:
     """The cloud with the labels of the seed files laid over its own."""
     cloud, remarks = io.with_seed_files(
@@ -115,6 +140,18 @@ def add_seed_files(cloud: Cloud, crs: CRS | None, units: Units, options: Options
 def possible_codes(cloud: Cloud, model: Model | None = None) -> list[int]:
     """The classes that a result may hold, but for the automatic ones, which every output must fit."""
     return [*np.unique(cloud.labels).tolist(), *(model.classes if model else ())]
+
+
+def _previous_classes(path: Path, cloud: Cloud, scan: io.Scan, options: Options) -> np.ndarray:
+    label_field = io.written_label_field(scan.path, path, options.label_field)
+    previous = io.open_scan(path, label_field=label_field, units="m")
+    previous.units = scan.units  # a copy may have lost its CRS
+    labels = metrics.labels_in_order_of(cloud, previous.read()) if previous.count == scan.count else None
+    if labels is None:
+        raise SatpcError(
+            f"{path} holds other points than {scan.path}: give --previous a result for this scan."
+        )
+    return labels
 
 
 def _open(source: Path, target: Path, options: Options, report: Report) -> io.Scan:

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
+import numpy as np
+
 from sat_pointcloud import io
+from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.core.report import Report
@@ -27,6 +31,7 @@ from sat_pointcloud.runs.tiling.workspace import Workspace, scratch_folder
 
 OnFailure = Callable[[Path, SatpcError], None]
 
+_WITNESS_POINTS = 1_000_000
 _SCRATCH, _PROGRESS = "scratch", "progress"
 
 
@@ -38,15 +43,16 @@ def train(
     scans = _open(paths, options, report, _stop)
     seeding = Seeding.read(scans[0], options)
     with _surveyed(scans, work_folder(target), options, resources, report, _stop) as (space, _):
-        training.train(space, seeding).save(target)
+        training.train(space, seeding, to_save=True).save(target)
     remove_leftovers(target)
     report.points = sum(scan.count for scan in scans)
 
 
 def classify_file(source: Path, target: Path, options: Options, resources: Resources, report: Report) -> None:
     _check_init(options)
-    scan = _open_for(source, target, options, report)
-    model, seeding = files.load_model(options), Seeding.read(scan, options)
+    model = files.load_model(options)
+    scan = _open_for(source, target, options, report, model)
+    seeding = Seeding.read(scan, options)
     with _surveyed([scan], work_folder(target), options, resources, report, _stop) as (space, kept):
         space.survey.counts.check_unlabelled()
         _check_output(scan, target, _codes(space.survey, seeding, model), options, report)
@@ -84,8 +90,11 @@ def classify_folder(
         failed.append(path)
         report.warnings.append(f"{path.name} is left out. {error}")
 
-    scans = _open(list(targets), options, report, fail)
-    model, seeding = files.load_model(options), Seeding.read(scans[0], options)
+    if options.previous:
+        raise SatpcError("--previous corrects one file, and this is a survey: leave it out.")
+    model = files.load_model(options)
+    scans = _open(list(targets), options, report, fail, model)
+    seeding = Seeding.read(scans[0], options)
     state = (folder or next(iter(targets.values())).parent) / folders.STATE
     if (state / _SCRATCH).exists():  # only a killed run leaves it
         folders.remove_drafts(state, *{target.parent for target in targets.values()})
@@ -179,7 +188,10 @@ def _surveyed(
         yield Workspace(Survey(sheets), options, resources, runner, scratch, report), kept
 
 
-def _open(paths: Sequence[Path], options: Options, report: Report, on_failure: OnFailure) -> list[io.Scan]:
+def _open(
+    paths: Sequence[Path], options: Options, report: Report, on_failure: OnFailure, model: Model | None = None
+) -> list[io.Scan]:
+    features = files.feature_names(options, model)
     scans: list[io.Scan] = []
     for path in paths:
         try:  # paths are made absolute, since a worker has a working folder of its own
@@ -187,6 +199,7 @@ def _open(paths: Sequence[Path], options: Options, report: Report, on_failure: O
             scan = io.open_scan(
                 path.absolute(), label_field=options.label_field, units=options.units, like=like
             )
+            scan.use_features(features)
             counts.add(report, Report(notes=scan.notes))
             scans.append(scan)
         except SatpcError as error:
@@ -194,11 +207,30 @@ def _open(paths: Sequence[Path], options: Options, report: Report, on_failure: O
     _check_some(scans)
     report.warnings += mixed_systems(scans)
     report.place = scans[0].units.place
+    _stand_upright(scans, options, model, report)
     return scans
 
 
-def _open_for(source: Path, target: Path, options: Options, report: Report) -> io.Scan:
-    [scan] = _open([source], options, report, _stop)
+def _stand_upright(scans: Sequence[io.Scan], options: Options, model: Model | None, report: Report) -> None:
+    """The largest scan says for all those without a CRS which way is up, and what their units are."""
+    if unsure := [scan for scan in scans if scan.units.assumed]:
+        witness = max(unsure, key=lambda scan: scan.count)
+        with suppress(SatpcError):  # a damaged file is named when the survey reads it
+            step = witness.count // _WITNESS_POINTS + 1
+            sample = Cloud.concatenate(
+                [chunk.take(np.arange(0, len(chunk), step)) for chunk in witness.chunks()]
+            )
+            _, units = files.upright(sample, witness.units, options, model, report)
+            for scan in unsure:
+                scan.units = units
+    for scan in scans:
+        scan.units = replace(scan.units, up=options.up or scan.units.up)
+
+
+def _open_for(
+    source: Path, target: Path, options: Options, report: Report, model: Model | None = None
+) -> io.Scan:
+    [scan] = _open([source], options, report, _stop, model)
     _check_output(scan, target, [], options, Report())
     return scan
 

@@ -45,7 +45,7 @@ class LabelWindow(ViewWindow):
         self.session = session
         self._worker = ThreadPoolExecutor(1)
         self._jobs: deque[Future[Any]] = deque()
-        self._start(lambda: session.scene)
+        self._start(lambda: session.prepared)
         super().__init__(name, Layers(session.cloud), Style(max_points=max_points), session.classes)
         self._given = self.layers.lone_seeds()
         self._code: int | None = session.classes[0]

@@ -15,7 +15,8 @@ from sat_pointcloud.core.options import Options
 from sat_pointcloud.core.report import Report
 from sat_pointcloud.lidar.seeds import masks
 from sat_pointcloud.lidar.seeds.active_learning import suggestions
-from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene, prepare
+from sat_pointcloud.lidar.seeds.preparation import Prepared, prepare
+from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
 from sat_pointcloud.runs import files
 
 USUAL_CLASSES = (*AUTOMATIC, 9, 17)  # with water and bridge decks
@@ -48,9 +49,9 @@ class Session:
         files.check_targets(source, options, target)
         io.check_target(self.seed_path, source)
         self.report = Report(notes=list(self.scan.notes))
-        self.cloud = files.add_seed_files(
-            self.scan.read(), self.scan.crs, self.scan.units, options, self.report
-        )
+        self.scan.use_features(options.features)
+        cloud, self.scan.units = files.upright(self.scan.read(), self.scan.units, options, None, self.report)
+        self.cloud = files.add_seed_files(cloud, self.scan.crs, self.scan.units, options, self.report)
         self._usable = masks.usable(self.cloud, options)
         self.seeds = self._kept = self._resume()
         self.classes = self._classes_on_offer(more_classes)
@@ -69,7 +70,7 @@ class Session:
         self._stroke_has_painted = False
 
     @cached_property
-    def scene(self) -> pipeline.Scene:
+    def prepared(self) -> Prepared:
         """Features and neighbours: the slow part, which every round shares."""
         return prepare(self.cloud, self.options)
 
@@ -114,7 +115,7 @@ class Session:
         seeds = self.seeds
         if self.round is None or self.round.seeds != seeds:
             cloud = replace(self.cloud, labels=self.labels(seeds))
-            self.round = Round(seeds, pipeline.classify(cloud, self.options, scene=self.scene))
+            self.round = Round(seeds, pipeline.classify(cloud, self.options, prepared=self.prepared))
         return self.round
 
     def save(self) -> None:
@@ -145,7 +146,7 @@ class Session:
         if self.round is None:
             return np.empty(0, int)
         cloud = replace(self.cloud, labels=self.labels(self.seeds))
-        seeded, last = SeededScene.of(cloud, self.scene, self.options), self.round.result
+        seeded, last = SeededScene.of(cloud, self.prepared, self.options), self.round.result
         return suggestions(seeded, last.labels, last.confidence, count)
 
     def closing_report(self) -> Report:

@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.engine.parallel import together
 from sat_pointcloud.lidar.features.scene import Scene
 from sat_pointcloud.lidar.features.shape import SCATTER, TILT, group_means
 from sat_pointcloud.lidar.features.table import FeatureTable
 from sat_pointcloud.lidar.spatial.columns import Columns
-from sat_pointcloud.lidar.spatial.frame import Frame
 from sat_pointcloud.lidar.spatial.raster import blur
 from sat_pointcloud.lidar.spatial.segmentation import connected
 
@@ -37,12 +35,6 @@ def all_features(scene: Scene, heights: np.ndarray) -> FeatureTable:
         *[Columns(soft_height(scene.terrain.rough_heights))] * _ROUGH_HEIGHT_COPIES,
         *wholes,
     )
-
-
-def feature_count(frame: Frame) -> int:
-    """The width of the table in this frame, as measured on a cloud of one point."""
-    scene = Scene.of(Cloud(np.array([frame.origin]), np.zeros(1, np.int32)), np.arange(1), frame, 1)
-    return all_features(scene, scene.terrain.heights).width
 
 
 def _group_features(scene: Scene, group_of: np.ndarray, traits: np.ndarray) -> Columns:

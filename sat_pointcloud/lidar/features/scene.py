@@ -53,10 +53,6 @@ class Scene:
         """The neighbours that features are made from, however many the graph takes."""
         return np.ascontiguousarray(self.neighbours[:, : 1 + _SHAPE_NEIGHBOURS])
 
-    def wide_shape(self, column: int) -> np.ndarray:
-        """A column of `shape`, measured among the finest voxels instead of the points."""
-        return self.voxels[0].shape[self.voxels[0].voxel_of, column]
-
     @classmethod
     def of(cls, cloud: Cloud, rows: np.ndarray, frame: Frame | None, k: int) -> Scene:
         """Describe some rows of a cloud, and find k neighbours for each."""

@@ -55,6 +55,11 @@ class Forest:
         feature, threshold, left, shares = (np.concatenate(arrays) for arrays in zip(*grown, strict=True))
         return cls(roots, feature, threshold, left + np.repeat(roots, sizes), shares)
 
+    @classmethod
+    def empty(cls, classes: int) -> Forest:
+        indices = np.empty(0, np.uint32)
+        return cls(indices, indices, np.empty(0, np.float32), indices, np.empty((0, classes), np.float32))
+
     def predict(self, table: FeatureTable, points: np.ndarray | None = None) -> np.ndarray:
         """Class probabilities of some points, or of all."""
         points = np.arange(len(table.z)) if points is None else points

@@ -9,11 +9,12 @@ import numpy as np
 
 from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.core.options import Options
-from sat_pointcloud.lidar.features.table import FeatureTable
 from sat_pointcloud.lidar.learning import model_file
 from sat_pointcloud.lidar.learning.forest import normalised
+from sat_pointcloud.lidar.learning.transfer import weighed
 from sat_pointcloud.lidar.seeds.label_counts import LabelCounts
-from sat_pointcloud.lidar.seeds.seeded_scene import frame_of
+from sat_pointcloud.lidar.seeds.preparation import frame_of
+from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
 
 
 class Model(model_file.ModelParts):
@@ -39,8 +40,17 @@ class Model(model_file.ModelParts):
             self.frame.check_serves(frame_of(cloud, options)) if LabelCounts.of(cloud, options).size else []
         )
 
-    def scores(self, table: FeatureTable) -> tuple[np.ndarray, np.ndarray]:
+    def scores(self, seeded: SeededScene) -> tuple[np.ndarray, np.ndarray]:
         """(K,) class codes, with the strata as one, and (n, K) probabilities for them."""
         kinds, kind_of = np.unique(self.strata.merge(np.array(self.codes)), return_inverse=True)
-        mixing = (np.eye(len(kinds))[kind_of] * np.array(self.priors)[:, None]).astype(np.float32)
-        return kinds, normalised(np.einsum("nc,ck->nk", self.forest.predict(table), mixing))
+        merging = np.eye(len(kinds), dtype=np.float32)[kind_of]
+        if not len(self.forest.roots):
+            return kinds, normalised(seeded.stock.parts @ (self.affinity @ merging))
+        votes = self.forest.predict(seeded.features)
+        if self.affinity is None:
+            return kinds, normalised(
+                np.einsum("nc,ck->nk", votes, merging * np.float32(self.priors)[:, None])
+            )
+        return kinds, normalised(
+            weighed(votes, seeded.stock.parts, self.affinity, self.forest, self.priors) @ merging
+        )

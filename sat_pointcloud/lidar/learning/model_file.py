@@ -2,20 +2,18 @@
 
 import math
 import zipfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.io import replacing
-from sat_pointcloud.lidar.features.context import feature_count
 from sat_pointcloud.lidar.learning.forest import Forest
 from sat_pointcloud.lidar.learning.strata import Strata
-from sat_pointcloud.lidar.spatial.frame import SIGNALS, Frame
-
-# A version names the features too: changing one needs a new version, and the old code kept for old files.
-FORMAT_VERSION = 1
+from sat_pointcloud.lidar.seeds.seeded_scene import feature_count
+from sat_pointcloud.lidar.spatial.frame import FEATURE_VERSION, SIGNALS, Frame
+from sat_pointcloud.lidar.stock.parts import PARTS
 
 _MAX_BYTES = 1 << 31
 _TYPES = {
@@ -34,6 +32,8 @@ _TYPES = {
     "left": "<u4",
     "shares": "<f4",
 }
+_TYPES_SINCE_2 = {"exposure": "<f8", "fields": "|u1", "affinity": "<f4", "complete": "<i4"}
+_TREE_ARRAYS = ("roots", "feature", "threshold", "left", "shares")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,15 +41,19 @@ class ModelParts:
     """All that a model file holds."""
 
     frame: Frame
-    forest: Forest
-    codes: tuple[int, ...]  # of the forest's classes
-    priors: tuple[float, ...]  # what its votes are multiplied by
+    forest: Forest  # it has no trees if the stock model does all the work
+    codes: tuple[int, ...]  # K classes, ascending
+    priors: tuple[float, ...]  # what the forest's votes are multiplied by
     strata: Strata
+    affinity: np.ndarray | None = (
+        None  # (parts, K): how well each of the stock model's parts suits each class
+    )
+    complete: tuple[int, ...] = ()  # classes that must not spread in the survey that it was trained for
 
 
 def save(model: ModelParts, path: Path) -> None:
     values = {
-        "satpc_model_version": FORMAT_VERSION,
+        "satpc_model_version": model.frame.version,
         "origin": model.frame.origin,
         "angle": model.frame.angle,
         "spacing": model.frame.spacing,
@@ -59,9 +63,13 @@ def save(model: ModelParts, path: Path) -> None:
         "strata_codes": model.strata.codes,
         "strata_cuts": model.strata.cuts,
         **vars(model.forest),
+        "exposure": model.frame.exposure,
+        "fields": list("\n".join(model.frame.fields).encode()),
+        "affinity": model.affinity,
+        "complete": model.complete,
     }
     with replacing(path) as draft, zipfile.ZipFile(draft, "w") as archive:
-        for name, dtype in _TYPES.items():
+        for name, dtype in _types(model.frame.version).items():
             entry = zipfile.ZipInfo(f"{name}.npy")  # undated, so that the same model gives the same bytes
             entry.compress_type = zipfile.ZIP_DEFLATED
             with archive.open(entry, "w") as stream:
@@ -76,13 +84,17 @@ def load(path: Path) -> ModelParts:
     try:
         with stream, zipfile.ZipFile(stream) as archive:
             version = _read(archive, "satpc_model_version").item()
-            if version == FORMAT_VERSION:
-                return _checked_model({name: _read(archive, name) for name in _TYPES})
+            if 1 <= version <= FEATURE_VERSION:
+                return _checked_model({name: _read(archive, name) for name in _types(version)}, version)
     except Exception as error:  # zipfile and numpy have a dozen ways to say that bytes make no sense
         raise SatpcError(
             f"{path} is not a satpc model, or is damaged: make one with `satpc train`."
         ) from error
     raise SatpcError(f"{path} is a version {version} model, which this release cannot read: upgrade satpc.")
+
+
+def _types(version: int) -> dict[str, str]:
+    return _TYPES if version == 1 else _TYPES | _TYPES_SINCE_2
 
 
 def _read(archive: zipfile.ZipFile, name: str) -> np.ndarray:
@@ -91,17 +103,12 @@ def _read(archive: zipfile.ZipFile, name: str) -> np.ndarray:
         np.lib.format.read_magic(stream)
         shape, by_columns, dtype = np.lib.format.read_array_header_1_0(stream)
         size = math.prod(shape) * dtype.itemsize
-        _require(dtype.str == _TYPES[name] and not by_columns and 0 <= size <= _MAX_BYTES)
+        _require(dtype.str == _types(FEATURE_VERSION)[name] and not by_columns and 0 <= size <= _MAX_BYTES)
         return np.frombuffer(stream.read(size + 1), dtype).reshape(shape).copy()
 
 
-def _checked_model(arrays: dict[str, np.ndarray]) -> ModelParts:
-    """Compiled code follows the trees without checking, so every index is checked here."""
-    x, y, z = arrays["origin"].tolist()
-    signals = tuple(name for name, used in zip(SIGNALS, arrays["signals"], strict=True) if used)
-    frame = Frame((x, y, z), arrays["angle"].item(), arrays["spacing"].item(), signals, version=1)
-    _require(np.isfinite([*frame.origin, frame.angle]).all() and 1e-9 < frame.spacing < 1e9)
-
+def _checked_model(arrays: dict[str, np.ndarray], version: int) -> ModelParts:
+    frame = _checked_frame(arrays, version)
     codes, priors, cuts = arrays["codes"], arrays["priors"], arrays["strata_cuts"]
     _require(codes.ndim == 1 and len(codes) and (np.diff(codes, prepend=-1) > 0).all())
     _require(priors.shape == codes.shape and ((priors > 1e-9) & (priors <= 1)).all())
@@ -109,17 +116,41 @@ def _checked_model(arrays: dict[str, np.ndarray]) -> ModelParts:
     _require(layers.ndim == 1 and (layers >= 0).all() and cuts.shape == (max(len(layers) - 1, 0),))
     _require(np.isfinite(cuts).all() and (np.diff(cuts) >= 0).all())
 
-    forest = Forest(*(arrays[name] for name in ("roots", "feature", "threshold", "left", "shares")))
+    forest = Forest(*(arrays[name] for name in _TREE_ARRAYS))
+    _require(forest.roots.ndim == 1 and forest.shares.shape == (len(forest.left), len(codes)))
+    if version == 1 or len(forest.roots):
+        _check_trees(forest, frame)
+    strata = Strata(tuple(layers.tolist()), tuple(cuts.tolist()))
+    model = ModelParts(frame, forest, tuple(codes.tolist()), tuple(priors.tolist()), strata)
+    if version == 1:
+        return model
+    affinity, complete = arrays["affinity"], arrays["complete"]
+    _require(affinity.shape == (len(PARTS), len(codes)) and ((affinity > 0) & (affinity <= 1)).all())
+    _require(complete.ndim == 1 and (complete >= 0).all())
+    return replace(model, affinity=affinity, complete=tuple(complete.tolist()))
+
+
+def _checked_frame(arrays: dict[str, np.ndarray], version: int) -> Frame:
+    x, y, z = arrays["origin"].tolist()
+    signals = tuple(name for name, used in zip(SIGNALS, arrays["signals"], strict=True) if used)
+    frame = Frame((x, y, z), arrays["angle"].item(), arrays["spacing"].item(), signals, version=version)
+    if version > 1:
+        middle, spread, brightness = arrays["exposure"].tolist()
+        fields = tuple(filter(None, arrays["fields"].tobytes().decode().split("\n")))
+        _require(spread > 0 and brightness > 0)
+        frame = replace(frame, exposure=(middle, spread, brightness), fields=fields)
+    _require(np.isfinite([*frame.origin, frame.angle, *frame.exposure]).all() and 1e-9 < frame.spacing < 1e9)
+    return frame
+
+
+def _check_trees(forest: Forest, frame: Frame) -> None:
+    """Compiled code follows the trees without checking, so every index is checked here."""
     nodes = np.arange(len(forest.left))
     _require(forest.left.shape == forest.feature.shape == forest.threshold.shape == nodes.shape)
-    _require(forest.roots.ndim == 1 and forest.roots.max() < len(nodes))
-    _require(forest.feature.max() < feature_count(frame))
+    _require(forest.roots.max() < len(nodes) and forest.feature.max() < feature_count(frame))
     leaf = (forest.left == nodes) & (forest.threshold == np.inf)
     _require((leaf | ((forest.left > nodes) & (forest.left < len(nodes) - 1))).all())
-    _require(forest.shares.shape == (len(nodes), len(codes)) and (forest.shares >= 0).all())
-    _require(np.allclose(forest.shares.sum(axis=1), 1, atol=1e-3))
-    strata = Strata(tuple(layers.tolist()), tuple(cuts.tolist()))
-    return ModelParts(frame, forest, tuple(codes.tolist()), tuple(priors.tolist()), strata)
+    _require((forest.shares >= 0).all() and np.allclose(forest.shares.sum(axis=1), 1, atol=1e-3))
 
 
 def _require(condition: object) -> None:

@@ -12,32 +12,46 @@ from sat_pointcloud.core.report import Report
 from sat_pointcloud.engine.parallel import thread_limit
 from sat_pointcloud.lidar.learning import training
 from sat_pointcloud.lidar.learning.model import Model
+from sat_pointcloud.lidar.learning.review import review
 from sat_pointcloud.lidar.learning.samples import Samples
+from sat_pointcloud.lidar.seeds.automatic import sure_seeds
 from sat_pointcloud.lidar.seeds.label_counts import LabelCounts
-from sat_pointcloud.lidar.seeds.rules import sure_seeds
-from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene, frame_of, prepare
+from sat_pointcloud.lidar.seeds.preparation import frame_of, prepare
+from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
 from sat_pointcloud.lidar.spatial.frame import Frame
 
 Source = Callable[[], Cloud]
 Mapper = Callable[[Callable[[Source], Any], Sequence[Source]], Iterable[Any]]
 
 
-def train(sources: Sequence[Source], options: Options, report: Report, run_each: Mapper = map) -> Model:
-    """`run_each` is `map`, or anything like it that keeps the order. Each source is called twice."""
+def train(
+    sources: Sequence[Source],
+    options: Options,
+    report: Report,
+    run_each: Mapper = map,
+    *,
+    to_save: bool = True,
+) -> Model:
+    """`run_each` is `map`, or anything like it that keeps the order. Each source is called twice.
+
+    A model `to_save` must serve other scans, and any other only the survey that the clouds are from.
+    """
     if options.init != "forest":
         raise SatpcError(f"--init {options.init} gives no model that other tiles can use: use --init forest.")
     with report.stage("seeds"):
         each, frames = zip(*run_each(partial(_survey, options), sources), strict=True)
         counts = reduce(add, each)
-        with_rules = counts.needs_rules(options)
+        with_stock = counts.may_need_stock(options)
         report.seeds = dict(counts.seeds)
         ranked = sorted(zip(each, frames, sources, strict=True), key=lambda entry: -entry[0].size)
         frame = Frame.common([frame for _, frame, _ in ranked if frame])
     with report.stage("features"):
         useful = [source for _, own_frame, source in ranked if own_frame]
-        samples = reduce(Samples.plus, run_each(partial(_sample, frame, with_rules, options), useful))
+        samples = reduce(
+            Samples.plus, run_each(partial(_sample, frame, with_stock, bool(counts.seeds), options), useful)
+        )
     with report.stage("train"), thread_limit(options.threads):
-        return training.fit(training.review(samples, with_rules, report), frame, options)
+        return training.fit(*review(samples, counts, options, report, to_save=to_save), frame, options)
 
 
 def _survey(options: Options, source: Source) -> tuple[LabelCounts, Frame | None]:
@@ -46,8 +60,8 @@ def _survey(options: Options, source: Source) -> tuple[LabelCounts, Frame | None
     return counts, frame_of(cloud, options) if counts.size else None
 
 
-def _sample(frame: Frame, with_rules: bool, options: Options, source: Source) -> Samples:
+def _sample(frame: Frame, with_stock: bool, with_features: bool, options: Options, source: Source) -> Samples:
     cloud = source()
     with thread_limit(options.threads):
         seeded = SeededScene.of(cloud, prepare(cloud, options, frame), options)
-        return Samples.draw(seeded, sure_seeds(seeded) if with_rules else None)
+        return Samples.draw(seeded, sure_seeds(seeded) if with_stock else None, with_features)

@@ -12,31 +12,40 @@ from sat_pointcloud.lidar.spatial.frame import winners
 
 _MAX_PER_CLASS = 2000
 _MAX_UNLABELLED = 10_000
+_ALIKE = 0.7  # the overlap of two points' probabilities
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
     features: np.ndarray
     codes: np.ndarray  # NO_LABEL for the points that show what the rest of the scan is like
-    by_rule: np.ndarray
+    automatic: np.ndarray  # bool: labelled by the stock model
+    parts: np.ndarray  # (m, parts) what the stock model takes each for
+    loose: np.ndarray  # bool: a seed with an unlabelled twin next to it, or the reverse
+    outdoors: np.ndarray  # bool: from a scene that the stock model can judge
     heights: np.ndarray
     tickets: np.ndarray
     xyz: np.ndarray  # the cloud's own coordinates, to point users at a seed
 
     @classmethod
-    def draw(cls, seeded: SeededScene, ruled: np.ndarray | None) -> Samples:
-        """Sample the user's seeds, the unlabelled points, and any seeds that the rules found."""
+    def draw(cls, seeded: SeededScene, automatic: np.ndarray | None, with_features: bool = True) -> Samples:
+        """Sample the user's seeds, the unlabelled points, and any (n,) `automatic` seeds."""
         scene, inside = seeded.scene, seeded.inside
         points = inside[_fair_draw(seeded.seeds[inside], scene.tickets[inside])]
         codes, given = seeded.seeds[points], len(points)
-        if ruled is not None:
-            inside = inside[ruled[inside] >= 0]
-            more = inside[_fair_draw(ruled[inside], scene.tickets[inside])]
-            points, codes = np.r_[points, more], np.r_[codes, ruled[more]]
+        if automatic is not None:
+            inside = inside[automatic[inside] >= 0]
+            more = inside[_fair_draw(automatic[inside], scene.tickets[inside])]
+            points, codes = np.r_[points, more], np.r_[codes, automatic[more]]
         return cls(
-            features=seeded.features.rows(points),
+            features=seeded.features.rows(points)
+            if with_features
+            else np.empty((len(points), 0), np.float32),
             codes=codes,
-            by_rule=np.arange(len(points)) >= given,
+            automatic=np.arange(len(points)) >= given,
+            parts=seeded.stock.parts[points],
+            loose=_is_loose(seeded, points),
+            outdoors=np.full(len(points), seeded.prepared.is_landscape),
             heights=seeded.heights[points],
             tickets=scene.tickets[points],
             xyz=seeded.cloud.xyz[scene.rows[points]],
@@ -60,9 +69,16 @@ class Samples:
         )
         kept = [
             rows[_fair_draw(both.codes[rows], both.tickets[rows])]
-            for rows in (np.flatnonzero(~both.by_rule), np.flatnonzero(both.by_rule))
+            for rows in (np.flatnonzero(~both.automatic), np.flatnonzero(both.automatic))
         ]
         return both.take(np.concatenate(kept))
+
+
+def _is_loose(seeded: SeededScene, points: np.ndarray) -> np.ndarray:
+    """Labels stop short here: a neighbour looks the same, and only one of the two has a label."""
+    neighbours, parts = seeded.scene.closest[points], seeded.stock.parts
+    alike = np.minimum(parts[neighbours], parts[points, None]).sum(axis=2) > _ALIKE
+    return (alike & ((seeded.seeds[neighbours] < 0) != (seeded.seeds[points, None] < 0))).any(axis=1)
 
 
 def _fair_draw(codes: np.ndarray, tickets: np.ndarray) -> np.ndarray:

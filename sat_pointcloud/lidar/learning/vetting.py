@@ -1,19 +1,21 @@
-"""Seeds checked against one another: rules give way to the user, and a mis-click stands out."""
+"""Seeds checked against one another: automatic ones give way to the user, and a mis-click stands out."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from sat_pointcloud.core.classes import VEGETATION
+from sat_pointcloud.core.classes import VEGETATION, kind_of
 from sat_pointcloud.lidar.features.table import FeatureTable
+from sat_pointcloud.lidar.learning.delivery import Delivery
 from sat_pointcloud.lidar.learning.forest import Forest
 from sat_pointcloud.lidar.learning.samples import Samples
-from sat_pointcloud.lidar.seeds.rules import is_foreign
 
 _ROUNDS = 3
 _JURIES = 8
 _JURORS = 40  # seeds of each class
 _JURY_TREES = 8
-_YIELD = 0.35  # the vote for new classes at which a rule seed goes
-_REMNANT = 0.25  # if no more of a rule's seeds are left, the rule had found nothing but the new class
+_YIELD = 0.35  # the vote for new classes at which an automatic seed goes
+_REMNANT = 0.25  # if no more of a standard class's seeds are left, it was the clicked class all along
 
 _FOLDS = 5
 _FOLD_TREES = 64
@@ -24,17 +26,16 @@ _OWN_VOTE = 0.05
 _RIVAL_VOTE = 0.8
 
 
-def reconciled(samples: Samples) -> Samples:
-    """Make room among the rule seeds for classes that the rules do not know, such as a bridge.
+def reconciled(samples: Samples, delivery: Delivery) -> tuple[Samples, Delivery]:
+    """Make room among the automatic seeds for the user's clicks, such as on a kerb.
 
-    Thousands of rule seeds would swamp a few clicks, so small forests judge them, on equal terms. Those
-    that look like the new class go.
+    Thousands of automatic seeds would swamp a few clicks, so small forests judge them, on equal terms. Those
+    that look like a clicked class go, and so does a standard class that has few left.
     """
-    known = ~is_foreign(samples.codes)
-    if known.all() or not samples.by_rule.any():
-        return samples
+    samples = samples.take(~samples.automatic | np.isin(samples.codes, delivery.supplied))
     codes, table = np.unique(samples.seeds.codes), FeatureTable.of(samples.features)
-    ranks, foreign = np.searchsorted(codes, samples.codes), np.isin(codes, samples.codes[~known])
+    ranks, kinds = np.searchsorted(codes, samples.codes), np.array([kind_of(code) for code in codes.tolist()])
+    rivals = np.isin(codes, delivery.clicked) & (kinds != kinds[ranks.clip(0, len(codes) - 1), None])
     kept, rng = samples.codes >= 0, np.random.default_rng(0)
     for _ in range(_ROUNDS):
         votes = np.zeros((len(ranks), len(codes)), np.float32)
@@ -43,11 +44,13 @@ def reconciled(samples: Samples) -> Samples:
             jury = np.concatenate([rng.permutation(rows)[:_JURORS] for rows in members])
             forest = Forest.fit(samples.features[jury], ranks[jury], len(codes), _JURY_TREES)
             votes += forest.predict(table) / _JURIES
-        kept &= ~samples.by_rule | (votes[:, foreign].sum(axis=1) < _YIELD)
-        for rank in np.unique(ranks[samples.by_rule]):
-            ruled = samples.by_rule & (ranks == rank)
-            kept[ruled] &= kept[ruled].mean() > _REMNANT
-    return samples.take(kept | (samples.codes < 0))
+        kept &= ~samples.automatic | ((votes * rivals).sum(axis=1) < _YIELD)
+        for rank in np.unique(ranks[samples.automatic]):
+            found = samples.automatic & (ranks == rank)
+            kept[found] &= kept[found].mean() > _REMNANT
+    ousted = set(samples.codes[samples.automatic]) - set(samples.codes[samples.automatic & kept])
+    supplied = tuple(code for code in delivery.supplied if code not in ousted)
+    return samples.take(kept | (samples.codes < 0)), replace(delivery, supplied=supplied)
 
 
 def misfits(seeds: Samples) -> list[tuple[int, int]]:
@@ -55,8 +58,8 @@ def misfits(seeds: Samples) -> list[tuple[int, int]]:
     # Low and high vegetation differ by a cut in height, which a click can miss narrowly and harmlessly.
     kinds = np.where(np.isin(seeds.codes, VEGETATION), VEGETATION[-1], seeds.codes)
     codes, ranks = np.unique(kinds, return_inverse=True)
-    clicks = np.bincount(ranks, ~seeds.by_rule)[ranks]
-    checked = ~seeds.by_rule & (clicks >= _FEWEST_CLICKS) & (clicks <= _MOST_CLICKS)
+    clicks = np.bincount(ranks, ~seeds.automatic)[ranks]
+    checked = ~seeds.automatic & (clicks >= _FEWEST_CLICKS) & (clicks <= _MOST_CLICKS)
     if not checked.any():
         return []
     turn = np.empty(len(ranks), np.intp)

@@ -13,12 +13,16 @@ from sat_pointcloud.core.report import Report
 from sat_pointcloud.engine.graph import Graph
 from sat_pointcloud.engine.parallel import in_blocks
 from sat_pointcloud.lidar.features.affinity import spatial_weights
+from sat_pointcloud.lidar.learning.confinement import confined
+from sat_pointcloud.lidar.learning.delivery import Delivery
 from sat_pointcloud.lidar.learning.forest import normalised
 from sat_pointcloud.lidar.learning.model import Model
+from sat_pointcloud.lidar.learning.review import review
 from sat_pointcloud.lidar.learning.samples import Samples
 from sat_pointcloud.lidar.learning.strata import Strata
-from sat_pointcloud.lidar.learning.training import fit, review, strata
-from sat_pointcloud.lidar.seeds.rules import sure_seeds
+from sat_pointcloud.lidar.learning.training import fit, strata
+from sat_pointcloud.lidar.seeds.automatic import sure_seeds
+from sat_pointcloud.lidar.seeds.label_counts import LabelCounts
 from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
 
 _MISSED = 0.1  # how much less likely a point is to be ground, if delivered ground leaves it out
@@ -32,35 +36,47 @@ class WarmStart:
     heights: np.ndarray  # (n,) metres above the ground
     free: np.ndarray  # (n,) bool: the points whose label may change
     strata: Strata = field(default_factory=Strata)
+    apart: np.ndarray | None = None  # (n,) bool: points of complete classes, which have no say in smoothing
 
 
-def from_seeds(seeded: SeededScene, with_rules: bool, options: Options, report: Report) -> WarmStart:
-    """Learn from the scan's own seeds, and from those of the rules if asked."""
-    ruled = sure_seeds(seeded) if with_rules else None
-    samples = review(Samples.draw(seeded, ruled), with_rules, report)
+def from_seeds(seeded: SeededScene, counts: LabelCounts, options: Options, report: Report) -> WarmStart:
+    """Learn from the scan's own seeds, and from the stock model's where those leave classes out."""
+    automatic = sure_seeds(seeded) if counts.may_need_stock(options) else None
+    samples = Samples.draw(seeded, automatic, with_features=bool(counts.seeds) or options.init == "svm")
+    samples, delivery = review(samples, counts, options, report)
     if options.init == "forest":
-        return from_model(seeded, fit(samples, seeded.scene.frame, options))
-    return _without_forest(seeded, samples, ruled, options)
+        return from_model(seeded, fit(samples, delivery, seeded.scene.frame, options), options)
+    return _without_forest(seeded, samples, delivery, automatic, options)
 
 
-def from_model(seeded: SeededScene, model: Model) -> WarmStart:
-    codes, scores = model.scores(seeded.features)
-    if GROUND in codes and seeded.scene.terrain.is_delivered(seeded.seeds == GROUND):
+def from_model(seeded: SeededScene, model: Model, options: Options) -> WarmStart:
+    codes, scores = model.scores(seeded)
+    complete = {*model.complete, *options.complete} - {*options.clicked}
+    if complete:
+        scores = confined(scores, codes, complete, model.strata, seeded)
+    elif (
+        GROUND in codes
+        and GROUND not in options.clicked
+        and seeded.scene.terrain.is_delivered(seeded.seeds == GROUND)
+    ):
         scores[:, np.searchsorted(codes, GROUND)] *= _MISSED
         scores = normalised(scores)
-    held = ranks_of(model.strata.merge(seeded.seeds), codes)
-    return WarmStart(codes, scores, held, seeded.heights, seeded.seeds < 0, model.strata)
+    held, apart = ranks_of(model.strata.merge(seeded.seeds), codes), np.isin(seeded.seeds, list(complete))
+    return WarmStart(codes, scores, held, seeded.heights, seeded.seeds < 0, model.strata, apart)
 
 
 def _without_forest(
-    seeded: SeededScene, samples: Samples, ruled: np.ndarray | None, options: Options
+    seeded: SeededScene, samples: Samples, delivery: Delivery, automatic: np.ndarray | None, options: Options
 ) -> WarmStart:
     """The paper's warm starts, and Poisson learning."""
     seeds = samples.seeds
-    layers = strata(seeds, options)
+    layers = strata(seeds, delivery, options)
     seeds = replace(seeds, codes=layers.merge(seeds.codes))
     codes = np.unique(seeds.codes)
-    held = ranks_of(layers.merge(seeded.seeds if ruled is None else np.maximum(seeded.seeds, ruled)), codes)
+    given = (
+        np.maximum(seeded.seeds, automatic) if automatic is not None and delivery.supplied else seeded.seeds
+    )
+    held = ranks_of(layers.merge(given), codes)
     if options.init == "random" or len(codes) == 1:
         guesses = np.random.default_rng(0).integers(len(codes), size=len(held))
         scores = np.eye(len(codes), dtype=np.float32)[guesses]

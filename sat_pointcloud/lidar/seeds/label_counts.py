@@ -15,6 +15,8 @@ from sat_pointcloud.lidar.seeds import masks
 
 MAX_CLASSES = 255
 
+_PLENTY, _PLENTY_SHARE = 300, 0.01  # points of one class, and their share of all
+
 
 @dataclass(frozen=True)
 class LabelCounts:
@@ -61,13 +63,28 @@ class LabelCounts:
         if len(self.seeds) < 2:
             raise SatpcError("Refining needs labels of two classes or more: run `satpc classify` first.")
 
-    def needs_rules(self, options: Options) -> bool:
-        """Whether automatic seeds join the user's. Raises if there would be nothing to tell apart."""
+    def may_need_stock(self, options: Options) -> bool:
+        """Whether standard classes may have to be supplied. Raises if there is nothing to tell apart."""
         self.check_usable()
-        if options.add_auto_seeds or (options.auto_seeds and self.seeds.keys() <= {GROUND}):
+        if options.auto_seeds and (self.asks_for_stock(options) or self.plentiful or options.complete):
             return True
-        if len(self.seeds) > 1:
-            return False
-        found = "".join(f"All seeds are class {code} ({class_name(code)})" for code in self.seeds)
-        cure = "pass --add-auto-seeds" if options.auto_seeds else "drop --no-auto-seeds"
-        raise SatpcError(f"{found or 'There are no seeds'}: label points of two classes or more, or {cure}.")
+        self.check_two_classes(options)
+        return False
+
+    def asks_for_stock(self, options: Options) -> bool:
+        """Whether standard classes are to be supplied, even if no class is complete."""
+        return options.add_auto_seeds or bool(options.find) or self.seeds.keys() <= {GROUND}
+
+    @property
+    def plentiful(self) -> set[int]:
+        """The classes with labels enough to make the scan a delivery."""
+        least = max(_PLENTY, _PLENTY_SHARE * self.size)
+        return {code for code, count in self.seeds.items() if count >= least}
+
+    def check_two_classes(self, options: Options) -> None:
+        if len(self.seeds) < 2:
+            found = "".join(f"All seeds are class {code} ({class_name(code)})" for code in self.seeds)
+            cure = "pass --add-auto-seeds" if options.auto_seeds else "drop --no-auto-seeds"
+            raise SatpcError(
+                f"{found or 'There are no seeds'}: label points of two classes or more, or {cure}."
+            )

@@ -3,29 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from sat_pointcloud.core.classes import GROUND
-from sat_pointcloud.core.cloud import Cloud
+from sat_pointcloud.core.cloud import NO_LABEL, Cloud
 from sat_pointcloud.core.options import Options
-from sat_pointcloud.engine.parallel import thread_limit
 from sat_pointcloud.lidar.features.context import all_features
 from sat_pointcloud.lidar.features.scene import Scene
 from sat_pointcloud.lidar.features.table import FeatureTable
-from sat_pointcloud.lidar.seeds.masks import seed_codes, usable
+from sat_pointcloud.lidar.seeds.masks import seed_codes
+from sat_pointcloud.lidar.seeds.preparation import Prepared, prepare
+from sat_pointcloud.lidar.spatial.columns import Columns
 from sat_pointcloud.lidar.spatial.frame import Frame
-
-
-def prepare(cloud: Cloud, options: Options, frame: Frame | None = None) -> Scene:
-    """Work out features and neighbours, which stay good while only the labels change."""
-    with thread_limit(options.threads):
-        return Scene.of(cloud, np.flatnonzero(usable(cloud, options)), frame, options.k)
-
-
-def frame_of(cloud: Cloud, options: Options) -> Frame:
-    with thread_limit(options.threads):
-        return Frame.of(cloud.take(usable(cloud, options)))
+from sat_pointcloud.lidar.stock.recognition import Recognition
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,25 +25,46 @@ class SeededScene:
     """Arrays are in the scene's order."""
 
     cloud: Cloud
-    scene: Scene
+    prepared: Prepared
     seeds: np.ndarray  # (n,) class codes, or NO_LABEL
     heights: np.ndarray  # (n,) metres above the ground
-    features: FeatureTable
 
     @classmethod
-    def of(cls, cloud: Cloud, scene: Scene, options: Options, *, trusted: bool = True) -> SeededScene:
+    def of(cls, cloud: Cloud, prepared: Prepared, options: Options, *, trusted: bool = True) -> SeededScene:
         """`trusted` says that points labelled as ground may shape the terrain."""
-        seeds = seed_codes(cloud.labels[scene.rows], options)
-        heights = scene.terrain.heights_given(seeds == GROUND) if trusted else scene.terrain.heights
-        return cls(cloud, scene, seeds, heights, all_features(scene, heights))
+        terrain, codes = prepared.scene.terrain, seed_codes(cloud.labels[prepared.rows], options)
+        seeds = np.full(len(prepared.scene), NO_LABEL, np.int32)
+        np.maximum.at(seeds, prepared.point_of, codes)  # a label on any duplicate counts
+        return cls(
+            cloud, prepared, seeds, terrain.heights_given(seeds == GROUND) if trusted else terrain.heights
+        )
+
+    @property
+    def scene(self) -> Scene:
+        return self.prepared.scene
+
+    @property
+    def stock(self) -> Recognition:
+        assert self.prepared.stock, "a version 1 model never asks"
+        return self.prepared.stock
+
+    @cached_property
+    def features(self) -> FeatureTable:
+        table, stock = all_features(self.scene, self.heights), self.prepared.stock
+        return table.plus(Columns(stock.embedding), Columns(stock.parts)) if stock else table
 
     def believing(self, believed: np.ndarray) -> SeededScene:
         """The same scene, with the terrain shaped by only some of the points labelled as ground."""
-        heights = self.scene.terrain.heights_given(believed & (self.seeds == GROUND))
-        return replace(self, heights=heights, features=all_features(self.scene, heights))
+        return replace(self, heights=self.scene.terrain.heights_given(believed & (self.seeds == GROUND)))
 
     @property
     def inside(self) -> np.ndarray:
         """The points that are not borrowed from a neighbouring tile."""
         margin = self.cloud.margin
         return np.arange(len(self.scene)) if margin is None else np.flatnonzero(~margin[self.scene.rows])
+
+
+def feature_count(frame: Frame) -> int:
+    """The width of the feature table in this frame, as measured on a cloud of one point."""
+    cloud, options = Cloud(np.array([frame.origin]), np.zeros(1, np.int32)), Options()
+    return SeededScene.of(cloud, prepare(cloud, options, frame), options).features.width

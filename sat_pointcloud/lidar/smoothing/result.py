@@ -10,6 +10,9 @@ from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.core.report import Report
 from sat_pointcloud.lidar.seeds import masks
+from sat_pointcloud.lidar.seeds.preparation import Prepared
+
+_NOISE_CONFIDENCE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +20,28 @@ class Result:
     labels: np.ndarray  # (n,) int32; a point that was left alone keeps its input label
     confidence: np.ndarray  # (n,) float32: 1 for a label kept as given, 0 for a point with no place
     report: Report
+
+    @classmethod
+    def of_scene(
+        cls,
+        cloud: Cloud,
+        prepared: Prepared,
+        codes: np.ndarray,
+        certainty: np.ndarray,
+        free: np.ndarray,
+        options: Options,
+        report: Report,
+    ) -> Result:
+        """From (n,) arrays in the scene's order to the cloud's rows, with its duplicates and its noise."""
+        may_change = free[prepared.point_of] | (masks.seed_codes(cloud.labels[prepared.rows], options) < 0)
+        points, noisy = (
+            prepared.point_of[may_change],
+            masks.seed_codes(cloud.labels[prepared.noise_rows], options) < 0,
+        )
+        rows = np.r_[prepared.rows[may_change], prepared.noise_rows[noisy]]
+        codes = np.r_[codes[points], prepared.noise_codes[noisy]]
+        certainty = np.r_[certainty[points], np.full(noisy.sum(), _NOISE_CONFIDENCE, np.float32)]
+        return cls.of(cloud, rows, codes, certainty, options, report)
 
     @classmethod
     def of(

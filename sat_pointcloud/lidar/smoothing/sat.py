@@ -8,9 +8,10 @@ from sat_pointcloud.engine.parallel import in_blocks, kernel, together
 from sat_pointcloud.engine.sat import smooth_and_threshold
 from sat_pointcloud.lidar.features.affinity import spatial_weights
 from sat_pointcloud.lidar.features.context import soft_height
-from sat_pointcloud.lidar.features.scene import Scene
 from sat_pointcloud.lidar.features.shape import SCATTER, group_means
 from sat_pointcloud.lidar.learning.forest import normalised
+from sat_pointcloud.lidar.learning.warm_start import WarmStart
+from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
 
 _SHARPNESS = 3  # the power that votes are raised to, since they are softer than the odds they stand for
 _NEUTRAL_SCORE = 0.7  # a node that is surer than this holds on to its class harder
@@ -26,13 +27,9 @@ _LOW, _ALOFT = -0.2, 2.0  # metres above ground
 _NEGLIGIBLE = 1e-3
 
 
-def smooth(
-    scene: Scene, scores: np.ndarray, seeds: np.ndarray, heights: np.ndarray, options: Options
-) -> tuple[np.ndarray, np.ndarray]:
-    """(n,) class ranks and the confidence in them, from (n, K) scores and (n,) heights in metres.
-
-    `seeds` holds the (n,) ranks that are fixed, and -1 elsewhere.
-    """
+def smooth(seeded: SeededScene, warm: WarmStart, options: Options) -> tuple[np.ndarray, np.ndarray]:
+    """(n,) class codes, and the confidence in them."""
+    scene, scores, seeds, heights = seeded.scene, warm.scores, warm.seeds, warm.heights
     (neighbours, edges), sharp, node_of, soft_heights = together(
         lambda: spatial_weights(scene, options),
         lambda: normalised(scores**_SHARPNESS),
@@ -44,6 +41,8 @@ def smooth(
     aloft = ((heights - _LOW) / (_ALOFT - _LOW)).clip(0, 1)
     in_blocks(_damp, len(scene), neighbours, *looks, aloft, edges)
 
+    if warm.apart is not None and warm.apart.any():
+        edges[warm.apart[:, None] | warm.apart[neighbours]] = 0
     graph, start = together(
         lambda: Graph.from_neighbours(neighbours, edges, node_of),
         lambda: group_means(sharp, node_of, np.ones(len(scene), np.float32)),
@@ -62,7 +61,10 @@ def smooth(
     )
     ranks = partition.labels[node_of]
     confidence = (partition.first_scores[node_of, ranks] + scores[np.arange(len(ranks)), ranks]) / 2
-    return ranks, np.where(seeds >= 0, np.float32(1), confidence.clip(0, 1))
+    codes = np.where(
+        warm.free | (seeded.seeds < 0), warm.strata.split(warm.codes[ranks], heights), seeded.seeds
+    )
+    return codes, np.where(seeds >= 0, np.float32(1), confidence.clip(0, 1))
 
 
 @kernel

@@ -16,7 +16,7 @@ from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.lidar.spatial.neighbours import nearest
 
-FEATURE_VERSION = 1  # see docs/model.md
+FEATURE_VERSION = 2  # see docs/model.md
 SIGNALS = ("intensity", "returns", "colour")
 
 _PERIOD = 3 * 1024  # spacings after which every voxel and raster grid repeats

@@ -25,6 +25,8 @@ CLASS_OF = {
 }
 PARTS = tuple(CLASS_OF)
 PART_CODES = np.array(list(CLASS_OF.values()), np.int32)
+CODES = np.unique(PART_CODES)
+TO_CLASSES = (PART_CODES[:, None] == CODES).astype(np.float32)  # (parts, codes)
 
 # The network also judges how the scan is posed.
 POSES = ("sound", "in feet", "not upright")

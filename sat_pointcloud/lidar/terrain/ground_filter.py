@@ -18,7 +18,7 @@ _BRIDGED_CELLS = 5  # a sparse scan leaves many cells empty
 _WALLED_SHARE = 0.4  # less than half, since a tile may cut a roof on two sides
 _HALL_WALL = 3.5  # metres; a quay is lower
 _HALL_WALLED_SHARE = 0.7  # of the edge that lies within the scan
-_HALL_RELIEF = 1.5  # metres, as a standard deviation
+_ROOF_RELIEF, _HALL_RELIEF = 2.5, 1.5  # metres, as standard deviations
 _HALL_FITTINGS, _HALL_CLEAR_SHARE = 1.0, 0.9  # nothing higher than so many metres stands on so much of it
 _PIT_DEPTH = 0.7  # metres
 _PIT_RADIUS = 6  # metres
@@ -98,16 +98,20 @@ def _plateaus(low: np.ndarray, high: np.ndarray | None, bare: np.ndarray, cell: 
     roofs = walls > _WALLED_SHARE * exits
     if high is not None:  # a hall that the scan cuts on three sides shows one wall, so it must be plainer
         walled = (high_walls > _HALL_WALLED_SHARE * inner_exits) & (high_walls**2 > cells_in / 4)
-        roofs |= walled & _level_and_clear(np.where(bare, low, 0), np.where(bare, high, 0), region)
+        relief, clear = _relief_and_clear_share(np.where(bare, low, 0), np.where(bare, high, 0), region)
+        roofs &= relief < _ROOF_RELIEF  # a terrace between two cliffs is walled too
+        roofs |= walled & (relief < _HALL_RELIEF) & (clear > _HALL_CLEAR_SHARE)
     return (roofs & (cells_in * cell**2 > _PLATEAU_AREA))[region].reshape(low.shape)
 
 
-def _level_and_clear(low: np.ndarray, high: np.ndarray, region: np.ndarray) -> np.ndarray:
+def _relief_and_clear_share(
+    low: np.ndarray, high: np.ndarray, region: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     def mean(image: np.ndarray) -> np.ndarray:
         return np.bincount(region, image.ravel()) / np.bincount(region)
 
-    level = mean(np.square(low, dtype=np.float64)) - mean(low) ** 2 < _HALL_RELIEF**2
-    return level & (mean(high - low < _HALL_FITTINGS) > _HALL_CLEAR_SHARE)
+    variance = mean(np.square(low, dtype=np.float64)) - mean(low) ** 2
+    return np.sqrt(variance.clip(min=0)), mean(high - low < _HALL_FITTINGS)
 
 
 @kernel

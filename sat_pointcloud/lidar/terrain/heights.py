@@ -1,8 +1,8 @@
-"""Heights above the ground, as rules find it and as labels correct it."""
+"""Heights above the ground, as a filter finds it, and as the stock model or labels correct it."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,8 +25,9 @@ _DELIVERED_SHARE = 0.6
 @dataclass(frozen=True, eq=False)
 class Terrain:
     grid: Grid
+    trend_cell: float
     z: np.ndarray
-    ground: np.ndarray  # (n,) bool: the points that the rules take for ground
+    ground: np.ndarray  # (n,) bool: the points that are taken for ground
     heights: np.ndarray  # (n,) metres above those
     rough_heights: np.ndarray  # (n, 2) above two earlier surfaces, which err in other places
     openings: Columns
@@ -58,11 +59,20 @@ class Terrain:
         surfaces = [np.nan_to_num(opened[radius], posinf=0) for radius in _FEATURE_RADII]
         return cls(
             grid=fine,
+            trend_cell=_TREND_CELLS * coarse.cell,
             z=z,
             ground=ground,
             heights=height_above(fine, level, ground),
             rough_heights=np.column_stack([floor, loose]),
             openings=coarse.columns(surfaces, levels=len(surfaces)),
+        )
+
+    def through(self, ground: np.ndarray, xy: np.ndarray) -> Terrain:
+        """The terrain through better (n,) `ground` than the filter's, whose heights become a rough guess."""
+        level = height_above(Grid(xy, self.trend_cell), self.z, ground, passes=2)
+        rough = np.column_stack([self.rough_heights[:, 0], self.heights])
+        return replace(
+            self, ground=ground, heights=height_above(self.grid, level, ground), rough_heights=rough
         )
 
     def is_delivered(self, known_ground: np.ndarray) -> bool:

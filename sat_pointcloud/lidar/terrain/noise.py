@@ -24,7 +24,7 @@ _LID_POINTS, _KEPT_LIDS = 16, (13, 11, 11)
 _ROUGHEST_LID = 0.3
 _SHEET_SHARE = 0.4
 _OFF_CENTRE = 0.75
-_CROWD, _CROWD_PER_CELL = 12, 0.5
+_CROWD, _UNLIKE_DENSITY = 12, 2.5  # points, and times as dense or as sparse as the scan
 _COVERED_SHARE = 0.4
 
 _SKY_CELL = 12.0
@@ -57,14 +57,18 @@ def _sheets(low: np.ndarray, cell: float) -> tuple[np.ndarray, np.ndarray]:
     padded, links = np.pad(low, 2, constant_values=np.inf), []
     for down, across in _LINKS:
         with np.errstate(invalid="ignore"):
-            joined = np.abs(padded[2 + down : 2 + down + rows, 2 + across : 2 + across + columns] - low) < _STEP
+            joined = (
+                np.abs(padded[2 + down : 2 + down + rows, 2 + across : 2 + across + columns] - low) < _STEP
+            )
         links.append((index + joined * np.uint32(down * columns + across)).ravel())
     patch_of = connected(np.column_stack(links), np.isfinite(low).ravel())
     wide = np.bincount(patch_of) >= max(min(_SHEET_AREA / cell**2, np.isfinite(low).sum() / 3), _SHEET_CELLS)
     return patch_of.reshape(low.shape), wide[patch_of].reshape(low.shape)
 
 
-def _sunken(xyz: np.ndarray, z: np.ndarray, grid: Grid, low: np.ndarray, patch_of: np.ndarray, is_sheet: np.ndarray) -> np.ndarray:
+def _sunken(
+    xyz: np.ndarray, z: np.ndarray, grid: Grid, low: np.ndarray, patch_of: np.ndarray, is_sheet: np.ndarray
+) -> np.ndarray:
     """Rows in small patches below the ground.
 
     A pit, a yard or a glimpse of the forest floor is low too. But no smooth ground runs on over those.
@@ -74,7 +78,9 @@ def _sunken(xyz: np.ndarray, z: np.ndarray, grid: Grid, low: np.ndarray, patch_o
     floor, reach = grid.lowest(rest), round(_ROOF_RADIUS / grid.cell) + 1
     lids = np.flatnonzero((rest == grid.at_points(floor)) & ~suspect)
     lowest_sheet = erode(np.where(is_sheet, low, np.inf), reach)
-    outdoors = dilate(np.where(np.isinf(low), -np.inf, lowest_sheet), reach)  # the sheets, with roofs shaved off
+    outdoors = dilate(
+        np.where(np.isinf(low), -np.inf, lowest_sheet), reach
+    )  # the sheets, with roofs shaved off
     near = round(1.5 * _CLUMP_RADIUS / grid.cell) + 1
     amid_sheets = blur(is_sheet, near) > _SHEET_SHARE * blur(np.isfinite(low), near)
     rows = np.flatnonzero(suspect & (z < grid.at_points(np.where(amid_sheets, outdoors - _STEP, -np.inf))))
@@ -83,10 +89,16 @@ def _sunken(xyz: np.ndarray, z: np.ndarray, grid: Grid, low: np.ndarray, patch_o
     patches = patch_of.ravel()[grid.cell_of[rows]]
     depth, roughness = _under_lid(xyz[rows], xyz[lids])
     # Where the ground is rough or sparse, only a crowd of echoes is sure to be no dip in it.
-    crowded = np.bincount(patches)[patches] > max(_CROWD, _CROWD_PER_CELL * len(z) / np.isfinite(low).sum())
+    echoes, cells = np.bincount(patches)[patches], np.bincount(patch_of.ravel())[patches]
+    unlike_ground = np.abs(np.log(echoes / cells * np.isfinite(low).sum() / len(z))) > np.log(_UNLIKE_DENSITY)
+    crowded = (echoes > _CROWD) & unlike_ground
     covered = (roughness < _ROUGHEST_LID) & (depth > max(_SUNKEN, grid.cell / 2) + 3 * roughness)
     covered |= crowded & (depth > _SUNKEN + 2 * roughness)
-    covered |= z[rows] < erode(floor, 2).ravel()[grid.cell_of[rows]].clip(max=lowest_sheet.ravel()[grid.cell_of[rows]]) - _BURIED
+    covered |= (
+        z[rows]
+        < erode(floor, 2).ravel()[grid.cell_of[rows]].clip(max=lowest_sheet.ravel()[grid.cell_of[rows]])
+        - _BURIED
+    )
     return rows[(np.bincount(patches, covered) > _COVERED_SHARE * np.bincount(patches))[patches]]
 
 
@@ -115,7 +127,9 @@ def _under_lid(xyz: np.ndarray, lids: np.ndarray) -> tuple[np.ndarray, np.ndarra
         kept = misfit <= (roughness := np.sort(misfit, axis=1)[:, count - 1 : count])
     depth, roughness = plane[:, 2, 0], roughness.ravel()
     across = offsets[..., :2] * kept
-    centred = np.linalg.norm(across.sum(axis=1), axis=1) < _OFF_CENTRE * np.linalg.norm(across, axis=2).sum(axis=1)
+    centred = np.linalg.norm(across.sum(axis=1), axis=1) < _OFF_CENTRE * np.linalg.norm(across, axis=2).sum(
+        axis=1
+    )
     return depth * centred, roughness
 
 
@@ -139,7 +153,9 @@ def _strung_out(xyz: np.ndarray) -> np.ndarray:
     neighbours = nearest(xyz, _WIRE_POINTS)[0]
     offsets = xyz[neighbours] - xyz[neighbours].mean(axis=1, keepdims=True)
     spreads, axes = np.linalg.eigh(offsets.transpose(0, 2, 1) @ offsets)
-    straight = (spreads[:, 2] > _WIRE_STRAIGHTNESS * spreads.sum(axis=1)) & (np.abs(axes[:, 2, 2]) < _WIRE_SLOPE)
+    straight = (spreads[:, 2] > _WIRE_STRAIGHTNESS * spreads.sum(axis=1)) & (
+        np.abs(axes[:, 2, 2]) < _WIRE_SLOPE
+    )
     return straight[neighbours].mean(axis=1) > 0.4
 
 

@@ -7,11 +7,11 @@ from sat_pointcloud.core.report import Report
 
 _TOTALS = ("points", "protected", "non_finite", "doubtful")
 _TABLES = ("seeds", "auto_seeds", "result", "changed")
-_REMARKS = ("notes", "warnings")
+_REMARKS = ("notes", "warnings", "complete", "supplied")
 
 
 def add(total: Report, part: Report) -> None:
-    """Seconds are left out, since parts run side by side. A remark is kept once."""
+    """Seconds are left out, since parts run side by side. A remark or a class is kept once."""
     for name in _TOTALS:
         setattr(total, name, getattr(total, name) + getattr(part, name))
     for name in _TABLES:

@@ -25,16 +25,16 @@ _SPREAD = 8  # pieces that stand for a class which is labelled all over
 _PLENTY = 10_000  # seeds of one class: several times what training keeps
 
 
-def train(space: Workspace, seeding: Seeding) -> Model:
+def train(space: Workspace, seeding: Seeding, to_save: bool = False) -> Model:
     """Choose files by what the survey found, then pieces of them by the seeds that really fell there."""
     survey, options = space.survey, space.options
-    with_rules = (survey.counts + LabelCounts(seeding.codes, 0)).needs_rules(options)
-    chosen = set(choose(survey.sheets, [sheet.counts for sheet in survey.sheets], with_rules))
+    with_stock = (survey.counts + LabelCounts(seeding.codes, 0)).may_need_stock(options)
+    chosen = set(choose(survey.sheets, [sheet.counts for sheet in survey.sheets], with_stock))
     pieces = _pieces(space, [sheet for sheet in survey.sheets if sheet in chosen or seeding.touches(sheet)])
     label_counts = _count_seeds(space, seeding, pieces)
-    pieces = choose(pieces, label_counts, reduce(add, label_counts).needs_rules(options))
+    pieces = choose(pieces, label_counts, reduce(add, label_counts).may_need_stock(options))
     sources = [seeding.source(piece) for piece in pieces]
-    return pooling.train(sources, options, space.report, space.runner.map)
+    return pooling.train(sources, options, space.report, space.runner.map, to_save=to_save)
 
 
 def check_seeds(space: Workspace, seeding: Seeding) -> None:
@@ -42,12 +42,12 @@ def check_seeds(space: Workspace, seeding: Seeding) -> None:
     _count_seeds(space, seeding, _pieces(space, list(filter(seeding.touches, space.survey.sheets))))
 
 
-def choose(pieces: Sequence[Piece], label_counts: Sequence[LabelCounts], with_rules: bool) -> list[Piece]:
+def choose(pieces: Sequence[Piece], label_counts: Sequence[LabelCounts], with_stock: bool) -> list[Piece]:
     """Every piece with a scarce class, and an even spread of those with a plentiful one.
 
-    Rules find their seeds anywhere, so they get an even spread of all the pieces.
+    If the stock model may be needed, it gets an even spread of all the pieces.
     """
-    chosen = _spread(np.array([counts.size for counts in label_counts])) if with_rules else set()
+    chosen = _spread(np.array([counts.size for counts in label_counts])) if with_stock else set()
     for code in {code for counts in label_counts for code in counts.seeds}:
         chosen |= _spread(np.array([counts.seeds[code] for counts in label_counts]))
     return [pieces[number] for number in sorted(chosen)]

@@ -1,0 +1,32 @@
+"""Whether a scan is of the kind that the stock model knows. It would name the parts of anything."""
+
+import numpy as np
+
+from sat_pointcloud.lidar.features.scene import Scene
+from sat_pointcloud.lidar.features.shape import SCATTER, TILT
+
+FEWEST_POINTS = 20
+LEAST_PLOT = 25  # square metres, if a good part of it is smooth ground
+
+_LANDSCAPE = 1000  # square metres: too large for one object, whatever covers it
+_STOREY = 2.0  # metres
+_LEAF_SCATTER, _WALL_TILT = 0.35, 0.9
+_LARGE_SURFACE = 100  # points
+
+
+def is_landscape(scene: Scene) -> bool:
+    """Whether things stand on open ground here. They do not in a scan of one object, or of a room."""
+    if len(scene) < FEWEST_POINTS:
+        return False
+    grid, terrain = scene.terrain.grid, scene.terrain
+    smooth = (scene.shape[:, SCATTER] < _LEAF_SCATTER) & (scene.shape[:, TILT] < _WALL_TILT)
+    footprint, floor = grid.total() > 0, grid.total(terrain.ground & smooth) > 0
+    lids = (
+        smooth
+        & (terrain.heights > _STOREY)
+        & (np.bincount(scene.surface_of)[scene.surface_of] > _LARGE_SURFACE)
+    )
+    if (floor & (grid.total(lids) > 0)).sum() > floor.sum() / 2:
+        return False
+    area = footprint.sum() * grid.cell**2
+    return area > _LANDSCAPE or (area > LEAST_PLOT and floor.sum() > footprint.sum() / 4)

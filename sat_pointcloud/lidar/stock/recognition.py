@@ -1,0 +1,51 @@
+"""What the stock model makes of a scene."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+
+from sat_pointcloud.engine.parallel import in_blocks
+from sat_pointcloud.lidar.features.scene import Scene
+from sat_pointcloud.lidar.stock.inference import infer
+from sat_pointcloud.lidar.stock.inputs import levels_of
+from sat_pointcloud.lidar.stock.parts import PART_CODES, PARTS
+
+
+@dataclass(frozen=True, eq=False)
+class Recognition:
+    """Arrays are float32, in the scene's order."""
+
+    embedding: np.ndarray  # (n, width): close for points that look alike in their surroundings
+    parts: np.ndarray  # (n, parts) probabilities
+    pose_logits: np.ndarray  # (n, poses)
+
+    @classmethod
+    def of(cls, scene: Scene) -> Recognition:
+        embedding, logits = infer(shipped_weights(), levels_of(scene))
+        parts = np.empty((len(scene), len(PARTS)), np.float32)
+
+        def to_probabilities(start: int, stop: int) -> None:
+            parts[start:stop] = softmax(logits[start:stop, : len(PARTS)])
+
+        in_blocks(to_probabilities, len(scene))
+        return cls(embedding, parts, logits[:, len(PARTS) :].copy())
+
+    def belief_in(self, *codes: int) -> np.ndarray:
+        """(n,) probabilities of being in any of these standard classes."""
+        return np.einsum("np,p->n", self.parts, np.isin(PART_CODES, codes).astype(np.float32))
+
+
+def softmax(logits: np.ndarray) -> np.ndarray:
+    odds = np.exp(logits.clip(-60, 60))  # clipping is much quicker than taking off each row's largest
+    odds /= np.einsum("nk->n", odds)[:, None]
+    return odds
+
+
+@cache
+def shipped_weights() -> dict[str, np.ndarray]:
+    with (files(__package__) / "weights.npz").open("rb") as stream, np.load(stream) as arrays:
+        return {name: arrays[name].astype(np.float32) for name in arrays}
