@@ -17,14 +17,14 @@ _TRACE = 1e-6
 
 
 def confined(
-    scores: np.ndarray, codes: np.ndarray, complete: Collection[int], strata: Strata, seeded: SeededScene
+    scores: np.ndarray, codes: np.ndarray, complete: Collection[int], layers: np.ndarray, seeded: SeededScene
 ) -> np.ndarray:
     """(n, K) `scores` for the `codes`, with none for a complete class wherever the delivery reaches."""
     grid = Grid(seeded.scene.xyz[:, :2], max(_REACH / 3, seeded.scene.frame.spacing))
     reached = grid.at_points(dilate(grid.total(np.isin(seeded.seeds, list(complete))), 3) > 0)
     rank_of, scores = {code: rank for rank, code in enumerate(codes.tolist())}, scores + np.float32(_TRACE)
     for code in sorted(rank_of, key=lambda code: code != GROUND):
-        barred = reached & np.isin(strata.split(np.full(len(scores), code), seeded.heights), list(complete))
+        barred = reached & np.isin(layers if code == HIGH_VEGETATION else code, list(complete))
         handed_on = _LEFT_OUT * scores[:, rank_of[code]] * barred
         scores[:, rank_of[code]] *= np.where(barred, np.float32(_TRACE), np.float32(1))
         if code == GROUND and HIGH_VEGETATION in rank_of:

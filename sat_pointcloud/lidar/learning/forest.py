@@ -60,6 +60,11 @@ class Forest:
         indices = np.empty(0, np.uint32)
         return cls(indices, indices, np.empty(0, np.float32), indices, np.empty((0, classes), np.float32))
 
+    @property
+    def untaught(self) -> np.ndarray:
+        """(classes,) bool: those that no tree votes for."""
+        return ~self.shares[self.roots].any(axis=0)
+
     def predict(self, table: FeatureTable, points: np.ndarray | None = None) -> np.ndarray:
         """Class probabilities of some points, or of all."""
         points = np.arange(len(table.z)) if points is None else points

@@ -40,17 +40,11 @@ class Model(model_file.ModelParts):
             self.frame.check_serves(frame_of(cloud, options)) if LabelCounts.of(cloud, options).size else []
         )
 
-    def scores(self, seeded: SeededScene) -> tuple[np.ndarray, np.ndarray]:
-        """(K,) class codes, with the strata as one, and (n, K) probabilities for them."""
-        kinds, kind_of = np.unique(self.strata.merge(np.array(self.codes)), return_inverse=True)
-        merging = np.eye(len(kinds), dtype=np.float32)[kind_of]
+    def scores(self, seeded: SeededScene) -> np.ndarray:
+        """(n, K) scores for the model's `codes`, in proportion to their probabilities."""
         if not len(self.forest.roots):
-            return kinds, normalised(seeded.stock.parts @ (self.affinity @ merging))
+            return seeded.stock.parts @ self.affinity
         votes = self.forest.predict(seeded.features)
-        if self.affinity is None:
-            return kinds, normalised(
-                np.einsum("nc,ck->nk", votes, merging * np.float32(self.priors)[:, None])
-            )
-        return kinds, normalised(
-            weighed(votes, seeded.stock.parts, self.affinity, self.forest, self.priors) @ merging
-        )
+        if self.affinity is not None:
+            votes = weighed(votes, seeded.stock.parts, self.affinity, self.forest.untaught)
+        return votes * np.array(self.priors, np.float32)

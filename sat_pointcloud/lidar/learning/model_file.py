@@ -32,7 +32,7 @@ _TYPES = {
     "left": "<u4",
     "shares": "<f4",
 }
-_TYPES_SINCE_2 = {"exposure": "<f8", "fields": "|u1", "affinity": "<f4", "complete": "<i4"}
+_TYPES_SINCE_2 = {"exposure": "<f8", "fields": "|u1", "affinity": "<f4", "complete": "<i4", "strata_hold": "<f8"}
 _TREE_ARRAYS = ("roots", "feature", "threshold", "left", "shares")
 
 
@@ -67,6 +67,7 @@ def save(model: ModelParts, path: Path) -> None:
         "fields": list("\n".join(model.frame.fields).encode()),
         "affinity": model.affinity,
         "complete": model.complete,
+        "strata_hold": model.strata.hold,
     }
     with replacing(path) as draft, zipfile.ZipFile(draft, "w") as archive:
         for name, dtype in _types(model.frame.version).items():
@@ -127,7 +128,9 @@ def _checked_model(arrays: dict[str, np.ndarray], version: int) -> ModelParts:
     affinity, complete = arrays["affinity"], arrays["complete"]
     _require(affinity.shape == (len(PARTS), len(codes)) and ((affinity > 0) & (affinity <= 1)).all())
     _require(complete.ndim == 1 and (complete >= 0).all())
-    return replace(model, affinity=affinity, complete=tuple(complete.tolist()))
+    strata = replace(strata, hold=arrays["strata_hold"].item())
+    _require(0 <= strata.hold <= 1)
+    return replace(model, strata=strata, affinity=affinity, complete=tuple(complete.tolist()))
 
 
 def _checked_frame(arrays: dict[str, np.ndarray], version: int) -> Frame:

@@ -9,40 +9,59 @@ import numpy as np
 
 from sat_pointcloud.core.classes import VEGETATION
 
-_SLACK = 0.06  # share of the seeds that may disagree with a cut before it moves from the usual height
-_MIN_AGREEMENT = 0.7
+_TELLING_SEEDS = 60  # of a layer; more sharpen a cut no further
+_ODDS_OF_A_MISFIT = 0.5  # corrections are odd by their nature, so one seed on the wrong side proves little
+_USUAL_ODDS = 6  # that a survey has the usual cut
+_OTHER_CUTS = np.exp(np.linspace(-2.5, 3, 221))  # as multiples of the usual one
+_AGREEMENT = 0.55, 0.75  # of seeds with the cuts, at which those count for nothing, and in full
+_IMAGINED_SEEDS = 10  # that agree
+_MANY_SEEDS = 500  # of the rarest layer, at which the forest has half the say
 
 
 @dataclass(frozen=True)
 class Strata:
-    codes: tuple[int, ...] = ()  # lowest first; empty if the classes are not layers
+    codes: tuple[int, ...] = ()  # lowest first; empty if there are not two of them
     cuts: tuple[float, ...] = ()  # metres above ground
+    hold: float = 1.0  # the lead in votes that another layer needs to overrule the cuts; 1 is out of reach
 
     @classmethod
     def from_seeds(cls, codes: np.ndarray, heights: np.ndarray, usual_cuts: tuple[float, float]) -> Strata:
-        """Cuts as near to the usual ones as the seeds allow. None, if the seeds do not form layers."""
-        present = [code for code in VEGETATION if (codes == code).any()]
-        cuts = []
-        for lower, upper in pairwise(present):
-            below, above = np.sort(heights[codes == lower]), np.sort(heights[codes == upper])
-            usual = usual_cuts[VEGETATION.index(upper) - 1]
-            tried = np.r_[usual, below, above]
-            errors = 1 - np.searchsorted(below, tried, "right") / len(below)
-            errors += np.searchsorted(above, tried, "right") / len(above)
-            if 1 - errors.min() / 2 < _MIN_AGREEMENT:
-                return cls()
-            allowed = tried[errors <= errors.min() + 2 * _SLACK]
-            cuts.append(float(allowed[np.abs(allowed - usual).argmin()]))
-        return cls(tuple(present), tuple(sorted(cuts))) if cuts else cls()
+        """Every part of this changes by degrees, so that no few clicks can flip a whole scan."""
+        layers = {code: np.sort(heights[codes == code]) for code in VEGETATION if (codes == code).any()}
+        if len(layers) < 2:
+            return cls()
+        cuts, agreements = zip(
+            *(_cut(layers[lower], layers[upper], usual_cuts[VEGETATION.index(upper) - 1]) for lower, upper in pairwise(layers)),
+            strict=True,
+        )
+        need = 1.2 / (1 + min(map(len, layers.values())) / _MANY_SEEDS * 1.4)
+        return cls(tuple(layers), tuple(sorted(cuts)), min(1.0, need * float(np.interp(min(agreements), _AGREEMENT, (0, 1)))))
 
     def merge(self, codes: np.ndarray) -> np.ndarray:
         """Give all layers one code."""
         return np.where(np.isin(codes, self.codes), self.codes[-1], codes) if self.codes else codes
 
-    def split(self, codes: np.ndarray, heights: np.ndarray) -> np.ndarray:
-        """Undo `merge`, by height."""
+    def layers(self, heights: np.ndarray, codes: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        """The (n,) code that each point gets if it is vegetation, given (n, K) scores for the `codes`."""
         if not self.codes:
-            return codes
-        return np.where(
-            codes == self.codes[-1], np.take(self.codes, np.searchsorted(self.cuts, heights)), codes
-        )
+            return np.broadcast_to(np.int32(VEGETATION[-1]), len(heights))
+        ranks = np.searchsorted(np.array(self.cuts), heights)
+        if self.hold < 1:
+            votes = scores @ np.equal.outer(codes, self.codes).astype(np.float32)
+            votes[np.arange(len(ranks)), ranks] += self.hold * np.einsum("nk->n", votes) + 1e-30
+            ranks = votes.argmax(axis=1)
+        return np.array(self.codes, np.int32)[ranks]
+
+
+def _cut(below: np.ndarray, above: np.ndarray, usual: float) -> tuple[float, float]:
+    """The median of the likely cuts between two sorted sets of heights, and how many of them agree with it."""
+    tried = usual * _OTHER_CUTS
+    misfits = np.array([len(below) - np.searchsorted(below, tried, "right"), np.searchsorted(above, tried, "right")])
+    sizes = np.array([len(below), len(above)])
+    misfits = np.minimum(1, _TELLING_SEEDS / sizes) @ misfits
+    prior = 1 / (1 + np.log(_OTHER_CUTS) ** 2)
+    prior[np.abs(_OTHER_CUTS - 1).argmin()] += _USUAL_ODDS * prior.sum()
+    running = np.cumsum(prior * _ODDS_OF_A_MISFIT ** (misfits - misfits.min()))
+    median = np.searchsorted(running, running[-1] / 2)
+    agreement = 1 - misfits[median] / (np.minimum(sizes, _TELLING_SEEDS).sum() + _IMAGINED_SEEDS)
+    return round(float(tried[median]), 3), float(agreement)

@@ -40,11 +40,9 @@ def fit(samples: Samples, delivery: Delivery, frame: Frame, options: Options) ->
     codes = tuple(sorted({*taught.tolist(), *delivery.supplied}))
     # The stock model may find a class elsewhere in a survey, although the samples hold none of it.
     widening = np.equal.outer(taught, codes).astype(np.float32)
-    priors = np.where(widening.any(axis=0), class_priors(forest, samples) @ widening, 1)
-    forest = replace(forest, shares=forest.shares @ widening)
-    return Model(
-        frame, forest, codes, tuple(priors.tolist()), layers, learnt_affinity(codes, seeds), delivery.complete
-    )
+    forest, affinity = replace(forest, shares=forest.shares @ widening), learnt_affinity(codes, samples)
+    priors = class_priors(forest, affinity, np.array(codes), samples)
+    return Model(frame, forest, codes, tuple(priors.tolist()), layers, affinity, delivery.complete)
 
 
 def strata(seeds: Samples, delivery: Delivery, options: Options) -> Strata:

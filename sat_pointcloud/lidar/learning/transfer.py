@@ -5,11 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from sat_pointcloud.core.classes import GROUND, OTHER, WATER, kind_of
-from sat_pointcloud.lidar.learning.forest import Forest
+from sat_pointcloud.lidar.learning.forest import normalised
 from sat_pointcloud.lidar.learning.samples import Samples
 from sat_pointcloud.lidar.stock.parts import PART_CODES
 
-P = dict(floor=0.1, half=1.0, power=1.0, eps=0.02, rel=0.0)
+_TELLING_SEEDS = 20  # more than so many say no more about a class's parts
+_IMAGINED_SEEDS = 10  # added to each class, on the parts that its code names
+_UNNAMED = 0.03  # how much less often they lie on any other part
+_LEAST_VOTE = 0.02
+_STOCK_SAY = 0.5  # the power of the stock model's opinion, where the forest's is 1
 
 
 def standard_affinity(codes: Sequence[int]) -> np.ndarray:
@@ -20,20 +24,19 @@ def standard_affinity(codes: Sequence[int]) -> np.ndarray:
     return np.maximum(wanted[:, None] == kinds, np.float32(1e-6))
 
 
-def learnt_affinity(codes: Sequence[int], seeds: Samples) -> np.ndarray:
-    """(parts, K): a part also suits the classes of the user's seeds that lie on it."""
-    own = seeds.take(~seeds.automatic)
-    found = np.column_stack([own.parts[own.codes == code].sum(axis=0) for code in codes])
-    half = P["half"] + P["rel"] * found.sum(axis=0)
+def learnt_affinity(codes: Sequence[int], samples: Samples) -> np.ndarray:
+    """(parts, K) probabilities of each class on a part, by the user's seeds and by what the codes name."""
+    own = samples.take(~samples.automatic)
     named = PART_CODES[:, None] == [kind_of(code) for code in codes]
-    return np.maximum(named, (found + P["floor"] * half) / (found + half)).astype(np.float32)
+    expected = (own.parts.mean(axis=0)[:, None] + 1e-4) * (named + _UNNAMED)
+    seen = np.column_stack([own.parts[own.codes == code].sum(axis=0) for code in codes])
+    seen *= _TELLING_SEEDS / np.maximum(seen.sum(axis=0), _TELLING_SEEDS)
+    found = seen + _IMAGINED_SEEDS * expected / expected.sum(axis=0)
+    return normalised(found / found.sum(axis=0)).astype(np.float32).clip(1e-6, 1)
 
 
-def weighed(
-    votes: np.ndarray, parts: np.ndarray, affinity: np.ndarray, forest: Forest, priors: Sequence[float]
-) -> np.ndarray:
+def weighed(votes: np.ndarray, parts: np.ndarray, affinity: np.ndarray, untaught: np.ndarray) -> np.ndarray:
     """(n, K) scores: the forest's votes, each weighed by how well the point's parts suit that class."""
     suited = parts @ affinity
-    untaught = ~forest.shares.any(axis=0)
-    votes[:, untaught] = suited[:, untaught] ** 4
-    return (votes + np.float32(P["eps"])) * np.float32(priors) * suited ** P["power"]
+    votes[:, untaught] = suited[:, untaught] ** 2
+    return (votes + np.float32(_LEAST_VOTE)) * suited**_STOCK_SAY

@@ -35,8 +35,14 @@ class WarmStart:
     seeds: np.ndarray  # (n,) the rank of each point that is held fixed, or -1
     heights: np.ndarray  # (n,) metres above the ground
     free: np.ndarray  # (n,) bool: the points whose label may change
+    layers: np.ndarray | None = None  # (n,) the code of each point if it is of the last of these `strata`
     strata: Strata = field(default_factory=Strata)
     apart: np.ndarray | None = None  # (n,) bool: points of complete classes, which have no say in smoothing
+
+    def codes_of(self, ranks: np.ndarray) -> np.ndarray:
+        """(n,) class codes, with vegetation cut into its layers."""
+        codes = self.codes[ranks]
+        return np.where(codes == self.strata.codes[-1], self.layers, codes) if self.strata.codes else codes
 
 
 def from_seeds(seeded: SeededScene, counts: LabelCounts, options: Options, report: Report) -> WarmStart:
@@ -50,10 +56,13 @@ def from_seeds(seeded: SeededScene, counts: LabelCounts, options: Options, repor
 
 
 def from_model(seeded: SeededScene, model: Model, options: Options) -> WarmStart:
-    codes, scores = model.scores(seeded)
+    scores = model.scores(seeded)
+    layers = model.strata.layers(seeded.heights, np.array(model.codes), scores)
+    codes, merged = np.unique(model.strata.merge(np.array(model.codes)), return_inverse=True)
+    scores = normalised(scores @ np.eye(len(codes), dtype=np.float32)[merged])
     complete = {*model.complete, *options.complete} - {*options.clicked}
     if complete:
-        scores = confined(scores, codes, complete, model.strata, seeded)
+        scores = confined(scores, codes, complete, layers, seeded)
     elif (
         GROUND in codes
         and GROUND not in options.clicked
@@ -62,7 +71,7 @@ def from_model(seeded: SeededScene, model: Model, options: Options) -> WarmStart
         scores[:, np.searchsorted(codes, GROUND)] *= _MISSED
         scores = normalised(scores)
     held, apart = ranks_of(model.strata.merge(seeded.seeds), codes), np.isin(seeded.seeds, list(complete))
-    return WarmStart(codes, scores, held, seeded.heights, seeded.seeds < 0, model.strata, apart)
+    return WarmStart(codes, scores, held, seeded.heights, seeded.seeds < 0, layers, model.strata, apart)
 
 
 def _without_forest(
@@ -70,7 +79,8 @@ def _without_forest(
 ) -> WarmStart:
     """The paper's warm starts, and Poisson learning."""
     seeds = samples.seeds
-    layers = strata(seeds, delivery, options)
+    layers = replace(strata(seeds, delivery, options), hold=1)
+    by_height = layers.layers(seeded.heights, np.empty(0), np.empty(0))
     seeds = replace(seeds, codes=layers.merge(seeds.codes))
     codes = np.unique(seeds.codes)
     given = (
@@ -88,7 +98,7 @@ def _without_forest(
         scores = poisson_scores(
             Graph.from_neighbours(*spatial_weights(seeded.scene, options)), held, len(codes)
         )
-    return WarmStart(codes, scores, held, seeded.heights, seeded.seeds < 0, layers)
+    return WarmStart(codes, scores, held, seeded.heights, seeded.seeds < 0, by_height, layers)
 
 
 def ranks_of(labels: np.ndarray, codes: np.ndarray) -> np.ndarray:
