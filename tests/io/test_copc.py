@@ -236,6 +236,18 @@ def test_a_hierarchy_that_is_wrong_is_built_anew(fault):
     assert valid_nodes("again.copc.laz") and "order changes" in notes[0]
 
 
+def test_untyped_extra_bytes_are_described_one_by_one():
+    described = vlr(b"LASF_Spec", 4, extra_field(b"spare", 0, 2) + extra_field(b"echo", 3))
+    to_copc(make_las("in.las", random_records(6, 5, extra_bytes=6), vlrs=[described]))
+    assert [(field.name, field.num_bits) for field in laspy.read(OUT).point_format.extra_dimensions] == [
+        ("spare_0", 8),
+        ("spare_1", 8),
+        ("echo", 16),
+        ("undocumented_0_0", 8),
+        ("undocumented_0_1", 8),
+    ]
+
+
 def test_times_of_las_1_5_keep_their_meaning():
     path = make_las("in.las", np.zeros((3, 30), np.uint8), 5, 6, encoding=0x51)
     assert "time offset" in check_output(to_copc(path), OUT, [])[-1]

@@ -26,7 +26,13 @@ from sat_pointcloud.io.las.layout import (
     Layout,
     Vlr,
 )
-from sat_pointcloud.io.las.points import STANDARD_FIELDS, STANDARD_SIZES, describe, describe_untyped
+from sat_pointcloud.io.las.points import (
+    STANDARD_FIELDS,
+    STANDARD_SIZES,
+    describe,
+    describe_untyped,
+    with_untyped_bytes_apart,
+)
 from sat_pointcloud.io.las.scan import LasScan, extra_bytes_of
 from sat_pointcloud.io.las.upgrade import with_wkt
 from sat_pointcloud.io.las.write import Draft, expected_size
@@ -101,7 +107,7 @@ def _with_extra_bytes_described(layout: Layout) -> Layout:
     waves = STANDARD_FIELDS[layout.point_format][len(STANDARD_FIELDS[point_format]) :]
     extra = extra_bytes_of(layout)
     descriptors = b"".join(describe(field.name, field.dtype) for field in waves) + extra.descriptors
-    descriptors += describe_untyped(layout.record_size - extra.end)
+    descriptors = with_untyped_bytes_apart(descriptors + describe_untyped(layout.record_size - extra.end))
     if len(descriptors) > MAX_VLR_BYTES:
         raise SatpcError("The points have more extra fields than COPC can describe: write plain .laz.")
     return layout.with_vlr(EXTRA_BYTES, descriptors, "Extra bytes").with_header(point_format=point_format)

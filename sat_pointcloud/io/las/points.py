@@ -141,3 +141,20 @@ def describe_untyped(size: int) -> bytes:
         _DESCRIPTOR.pack(_UNTYPED, min(7, size - at), f"undocumented_{at}".encode(), *[0.0] * 6, b"")
         for at in range(0, size, 7)
     )
+
+
+def with_untyped_bytes_apart(descriptors: bytes) -> bytes:
+    """One descriptor for each untyped byte. QGIS 3.44 crashes on a COPC file that has a longer one."""
+    parts = []
+    for at in range(0, len(descriptors), _DESCRIPTOR.size):
+        descriptor = descriptors[at : at + _DESCRIPTOR.size]
+        kind, size, name, *numbers, description = _DESCRIPTOR.unpack(descriptor)
+        if kind != _UNTYPED or size == 1:
+            parts.append(descriptor)
+            continue
+        stem = name.split(b"\0")[0][:27]
+        parts += [
+            _DESCRIPTOR.pack(kind, 1, b"%s_%d" % (stem, index), *numbers, description)
+            for index in range(size)
+        ]
+    return b"".join(parts)

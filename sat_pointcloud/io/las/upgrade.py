@@ -38,7 +38,10 @@ def with_wkt(scan: LasScan, layout: Layout, remarks: list[str]) -> Layout:
     """Formats 6 to 10 take their CRS as WKT only."""
     keys = scan.geo_keys
     if scan.crs is None and keys:
-        remarks.append("The GeoTIFF keys name no EPSG code, so they are kept in place of the WKT of LAS 1.4.")
+        remarks.append(
+            "The GeoTIFF keys name no EPSG code, so they are kept in place of the WKT of LAS 1.4, "
+            "and most programs will see no CRS."
+        )
         return layout
     has_wkt = layout.find(WKT) and (scan.prefers_wkt or not keys)
     if scan.crs is not None and not has_wkt:
