@@ -50,6 +50,13 @@ def help_texts():
     }
 
 
+def flags():
+    algorithms = QgsApplication.processingRegistry().providerById("satpc").algorithms()
+    return {
+        each.name(): [flag.spelling for flag in each.FLAGS] for each in algorithms if hasattr(each, "FLAGS")
+    }
+
+
 def draw_and_classify(scan, polygons):
     """The loop: a seed layer from the menu, in another CRS and never saved, and then the dialog."""
     cloud = project.addMapLayer(QgsPointCloudLayer(scan, "scan", "pdal"))

@@ -2,11 +2,15 @@
 
 import json
 import os
+import re
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
+import typer
 
+from sat_pointcloud import cli
 from tests.doors import ROOT, classes, small_scan, succeeds
 from tests.runs.surveys import street, write_folder
 
@@ -48,6 +52,35 @@ def test_drawn_polygons_get_the_classes_of_the_command_line(window, scan):
     assert layer["legend"]["65"] == "65 sheds"
     assert "6 building" in seen["choices"]
     assert "6 building" in seen["log"]
+
+
+def test_seeds_correct_the_latest_result_unless_one_starts_afresh(window, scan):
+    polygons, output = ROOT / "plugins" / "seeds.geojson", Path("out.copc.laz").absolute()
+
+    def classified(**parameters):
+        return window("run_in_dialog", "classify", {"INPUT": scan, "OUTPUT": output, **parameters})["log"]
+
+    classified()
+    shutil.copy(output, "first.copc.laz")
+    assert "--previous" in classified(SEEDS=polygons)
+    succeeds("classify", scan, "cli.copc.laz", "--seeds", polygons, "--previous", "first.copc.laz")
+    assert np.array_equal(classes(output), classes("cli.copc.laz"))
+    assert "--previous" not in classified(SEEDS=polygons, AFRESH=True)
+    small_scan()[0][:1000].write("other.las")
+    shutil.copy("other.las", output)  # a result that satpc refuses to start from
+    assert re.search("Starting afresh after all.*Wrote", classified(SEEDS=polygons), re.DOTALL)
+    log = classified(SEEDS=polygons, ADD_AUTO_SEEDS=True, FIND=["ground", "vegetation"])
+    assert "--find=2,3,4,5" in log
+    assert "--previous" not in log
+    assert "Wrote" in log
+
+
+def test_every_flag_is_one_that_satpc_has(window):
+    commands = typer.main.get_command(cli.app).commands
+    for name, flags in window("flags").items():
+        assert set(flags) <= {
+            word for each in commands[name].params for word in (*each.opts, *each.secondary_opts)
+        }
 
 
 def test_qgis_counts_the_new_classes_and_not_the_old(window, scan):

@@ -57,6 +57,10 @@ class Flag:
     help: str
     advanced: bool = True
 
+    @property
+    def spelling(self) -> str:
+        return "--" + self.name.lower().replace("_", "-")
+
     def parameter(self) -> QgsProcessingParameterDefinition:
         if self.kind == "switch":
             parameter = QgsProcessingParameterBoolean(self.name, self.title, defaultValue=False)
@@ -71,7 +75,7 @@ class Flag:
         return described(parameter, self.help, self.advanced)
 
     def arguments(self, values: Values, context: QgsProcessingContext) -> list[str]:
-        flag, parameter = "--" + self.name.lower().replace("_", "-"), self.parameter()
+        flag, parameter = self.spelling, self.parameter()
         if self.kind == "switch":
             return [flag] * QgsProcessingParameters.parameterAsBoolean(parameter, values, context)
         text = QgsProcessingParameters.parameterAsString(parameter, values, context)

@@ -4,11 +4,16 @@ from __future__ import annotations
 
 import json
 import shutil
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProcessingParameterBoolean, QgsProcessingParameterEnum, QgsProcessingUtils
+from qgis.core import (
+    QgsProcessingException,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterEnum,
+    QgsProcessingUtils,
+)
 
 from satpc_qgis import legend
 from satpc_qgis import parameters as p
@@ -26,10 +31,15 @@ _FINDABLE = {
 _INPUT_HELP = "A layer, or any LAS, LAZ or PLY file, also one that QGIS cannot open. It is never changed."
 _OUTPUT_HELP = "The end of its name chooses the format. QGIS shows .copc.laz best."
 
-Stamp = tuple[Path, int, int]  # one state of a file: its path, size and time
+_FREE_TO_CHANGE = (
+    p.ADD_AUTO_SEEDS,
+    p.CONFIDENCE,
+    p.UPGRADE,
+    p.MAX_MEMORY,
+)  # between a run and its correction
 
-# The latest result of each input, while QGIS is open.
-_results: dict[Stamp, Stamp] = {}
+# The latest result of each task, while QGIS is open.
+_results: dict[Hashable, Path] = {}
 
 
 class Classify(Command):
@@ -40,7 +50,7 @@ class Classify(Command):
         "With no seeds it finds the standard classes. To correct them, or to add a class of your own, choose "
         "Plugins > satpc > New Seed Layer, draw a few small shapes, and run again on the same input. Points "
         "that already have a class in the scan are seeds too.",
-        "A second run on the same input starts from the result of the first, unless you start afresh.",
+        "Seeds correct the latest result for the same input and settings, unless you start afresh.",
         "For a survey, give a virtual point cloud or the path of a folder, and end the output in .vpc.",
     )
     FLAGS = (
@@ -73,27 +83,39 @@ class Classify(Command):
 
     def work(self, job: Job) -> dict[str, Any]:
         scan = job.scan("INPUT")
-        arguments = job.seed_arguments(scan)
-        if job.values.get("FIND"):
-            names = self.parameterAsEnumStrings(job.values, "FIND", job.context)
-            arguments += [f"--find={','.join(_FINDABLE[name] for name in names)}"] * bool(names)
-        output = _Output(job, scan)
-        if previous := self._previous(job, scan):
-            job.feedback.pushInfo(f"Starting from {previous}. Choose 'Start afresh' to leave it out.")
-            if previous.resolve() == output.path.resolve():  # satpc never overwrites what it reads
-                previous = Path(shutil.copy(previous, job.scratch))
-            arguments.append(f"--previous={previous}")
-        results = output.write(arguments)
-        if not scan.is_survey and (source := _stamp(scan.path)) and (result := _stamp(output.path)):
-            _results[source] = result
-        return results
-
-    def _previous(self, job: Job, scan: Scan) -> Path | None:
+        output, seeds, task = _Output(job, scan), job.seed_arguments(scan), self._task(job, scan)
+        arguments, latest = [*seeds, *self._find_arguments(job)], _results.get(task)
         if self.parameterAsBoolean(job.values, "AFRESH", job.context):
+            output.write(arguments)
+        elif job.values.get("PREVIOUS"):
+            output.write(arguments, previous=job.scan("PREVIOUS").path)
+        elif seeds and latest and latest.exists():
+            try:
+                output.write(arguments, previous=latest)
+            except QgsProcessingException as error:
+                if "--previous" not in str(error):
+                    raise
+                # The user did not ask for it, so a scan that is too large for it must not fail.
+                job.feedback.pushWarning(f"Starting afresh after all. {error}")
+                output.write(arguments)
+        else:
+            output.write(arguments)
+        if task:
+            _results[task] = output.path
+        return {"OUTPUT": str(output.path)}
+
+    def _find_arguments(self, job: Job) -> list[str]:
+        names = self.parameterAsEnumStrings(job.values, "FIND", job.context) if job.values.get("FIND") else []
+        return [f"--find={','.join(_FINDABLE[name] for name in names)}"] if names else []
+
+    def _task(self, job: Job, scan: Scan) -> Hashable:
+        """What two runs must share for one to correct the other: the file as it is, and the settings."""
+        if scan.is_survey or not scan.path.is_file():
             return None
-        if job.values.get("PREVIOUS"):
-            return job.scan("PREVIOUS").path
-        return None
+        status = scan.path.stat()
+        asked = [flag for flag in self.FLAGS if flag not in _FREE_TO_CHANGE]
+        words = [*job.flag_arguments(asked), *self._find_arguments(job)]
+        return scan.path.resolve(), status.st_size, status.st_mtime_ns, *words
 
 
 class Refine(Command):
@@ -115,7 +137,9 @@ class Refine(Command):
         self.addParameter(p.described(p.ScanOutput("OUTPUT", "Refined"), _OUTPUT_HELP))
 
     def work(self, job: Job) -> dict[str, Any]:
-        return _Output(job, job.scan("INPUT")).write([])
+        output = _Output(job, job.scan("INPUT"))
+        output.write([])
+        return {"OUTPUT": str(output.path)}
 
 
 class _Output:
@@ -132,13 +156,19 @@ class _Output:
         if scan.is_survey and is_temporary:
             self.path = self.path.with_name(self.path.name.partition(".")[0] + ".vpc")
 
-    def write(self, arguments: Sequence[str]) -> dict[str, Any]:
+    def write(self, arguments: Sequence[str], previous: Path | None = None) -> None:
         job, report = self._job, self._job.scratch / "report.json"
+        if previous:
+            job.feedback.pushInfo(f"Starting from {previous}. Choose 'Start afresh' to leave it out.")
+            if previous.resolve() == self.path.resolve():  # satpc never overwrites what it reads
+                previous = Path(shutil.copy(previous, job.scratch))
+            arguments = [*arguments, f"--previous={previous}"]
         existed = self.path.exists()
         job.run([*arguments, f"--report={report}"], [self._scan.path, self.path], self.path)
+        for task in [task for task, result in _results.items() if result == self.path]:
+            del _results[task]  # its result has been written over
         if self._details:
             self._show([entry["code"] for entry in json.loads(report.read_bytes())["classes"]], existed)
-        return {"OUTPUT": str(self.path)}
 
     def _show(self, codes: Sequence[int], existed: bool) -> None:
         job = self._job
@@ -152,10 +182,3 @@ class _Output:
         self._details.setPostProcessor(legend.Legend(codes, job.seed_labels(), self._scan.crs))
         source = legend.fresh_spelling(self.path) if existed else str(self.path)
         job.context.addLayerToLoadOnCompletion(source, self._details)
-
-
-def _stamp(path: Path) -> Stamp | None:
-    if not path.is_file():
-        return None
-    status = path.stat()
-    return path.resolve(), status.st_size, status.st_mtime_ns

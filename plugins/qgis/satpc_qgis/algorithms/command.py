@@ -154,12 +154,15 @@ class Job:
         found = [seeds.labels_in(source.fields(), field) for _, source, field in self._seed_sources()]
         return {code: label for labels in found for code, label in labels.items()}
 
+    def flag_arguments(self, flags: Sequence[Flag]) -> list[str]:
+        """Those of the flags that are set, and then the further arguments."""
+        words = [word for flag in flags for word in flag.arguments(self.values, self.context)]
+        return [*words, *_words(self.text("ARGUMENTS"))]
+
     def run(self, arguments: Sequence[str], paths: Sequence[Path], target: Path | None = None) -> list[str]:
         """Run satpc, and return what it printed. A command that writes a `target` reports its progress."""
-        flags = [word for flag in self.command.FLAGS for word in flag.arguments(self.values, self.context)]
-        flags += ["--progress"] if target else []
-        further = _words(self.text("ARGUMENTS"))
-        line = [self._program(), self.command.NAME, *arguments, *flags, *further, "--", *map(str, paths)]
+        flags = [*(["--progress"] if target else []), *self.flag_arguments(self.command.FLAGS)]
+        line = [self._program(), self.command.NAME, *arguments, *flags, "--", *map(str, paths)]
         self.feedback.pushCommandInfo(shlex.join(line))
         names = {str(path): source.sourceName() for path, source, _ in self._seed_sources()}
         log = Log(self.feedback, bool(target and target.suffix.lower() == ".vpc"), names)
