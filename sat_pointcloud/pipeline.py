@@ -52,7 +52,8 @@ def classify(
     if model:
         report.warnings += model.check_serves(cloud, options)
         return apply(model, cloud, options, report)
-    counts.may_need_stock(options)
+    if cloud.previous is None:
+        counts.may_need_stock(options)
     return run(
         cloud,
         partial(warm_start.from_seeds, counts=counts, options=options, report=report),

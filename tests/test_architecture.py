@@ -10,7 +10,7 @@ import sat_pointcloud
 
 PACKAGE = Path(sat_pointcloud.__file__).parent
 
-STEPS = ["spatial", "terrain", "features", "seeds", "learning", "smoothing"]
+STEPS = ["spatial", "terrain", "features", "stock", "seeds", "learning", "smoothing"]
 MAY_IMPORT = {
     "core": set(),
     "engine": {"core"},

@@ -10,14 +10,16 @@ import torch
 from torch import Tensor
 
 from sat_pointcloud import io
+from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.engine.parallel import thread_limit
 from sat_pointcloud.lidar.stock.parts import PARTS, POSES
+from training import data
 from training.examples import Example, Examples
 from training.optimiser import Optimiser
 from training.torch_network import Network
 
-ROOT = Path(__file__).resolve().parents[1]
 STEPS = 5000
+WEIGHTS, CASE = data.ROOT / "sat_pointcloud/lidar/stock/weights.npz", data.ROOT / "tests/lidar/stock/torch_case.npz"
 
 _WARM_UP, _COOL_DOWN = 60, 0.6  # steps, and the share of all steps
 _REPLAYS = (0, 40, 120)  # an example serves again after so many steps, since it is dear to make
@@ -25,6 +27,7 @@ _JUDGED_POINTS = 5000
 _RARITY = 0.4  # the power of its rarity by which a label is judged more often
 _POSE_WEIGHT = 0.1
 _SAVE_EVERY = 100
+_CASE_POINTS = 1500
 
 
 def loss_of(network: Network, example: Example, rng: np.random.Generator) -> Tensor:
@@ -83,19 +86,27 @@ def train(examples: Examples, steps: int, checkpoint: Path) -> dict[str, Tensor]
     return weights
 
 
+def store_case(network: Network, cloud: Cloud) -> None:
+    """A small cloud, and what torch makes of it. A test holds the package's own inference to that."""
+    cloud = cloud.take(np.argsort(np.abs(cloud.xyz[:, :2]).max(axis=1))[:_CASE_POINTS])
+    with torch.no_grad():
+        logits = network(Example.of(cloud).levels, np.arange(len(cloud)))[1]
+    np.savez_compressed(CASE, logits=logits.numpy().astype(np.float16), **cloud.arrays())
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, default=ROOT.parent / "shared" / "data")
+    parser.add_argument("--data", type=Path, default=data.FOLDER)
     parser.add_argument(
-        "--work", type=Path, default=ROOT / "build" / "training", help="for scans and checkpoints"
+        "--work", type=Path, default=data.WORK, help="for scans and checkpoints"
     )
     parser.add_argument("--steps", type=int, default=STEPS)
-    parser.add_argument("--weights", type=Path, default=ROOT / "sat_pointcloud/lidar/stock/weights.npz")
     args = parser.parse_args()
     args.work.mkdir(parents=True, exist_ok=True)
     weights = train(Examples(args.data, args.work), args.steps, args.work / "checkpoint.pt")
-    with io.replacing(args.weights) as draft:
+    with io.replacing(WEIGHTS) as draft:
         np.savez_compressed(draft, **{name: weight.detach().numpy() for name, weight in weights.items()})
+    store_case(Network(weights), data.simulated_scan(1, args.work).cloud)
 
 
 if __name__ == "__main__":

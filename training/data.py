@@ -11,6 +11,9 @@ from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.lidar.stock.parts import PARTS
 from training.simulator import Part, simulate
 
+ROOT = Path(__file__).resolve().parents[1]
+FOLDER, WORK = ROOT.parent / "shared" / "data", ROOT / "build" / "training"
+
 SCORED_TILE = "ign-77060_627755"  # covers the same ground as a scored scene
 HELD_OUT = ("ahn-amsterdam-2", "ahn-wires-2", "ign-77055_627760", "ign-slope-2")
 SIMULATED, SIMULATED_HELD_OUT = 900, 64

@@ -137,6 +137,8 @@ class Options:
             )
         if both := sorted(set(self.complete) & set(self.clicked)):
             raise SatpcError(f"Class {both[0]} cannot be both --complete and --clicked: drop one of the two.")
+        if self.previous and self.init != "forest":
+            raise SatpcError(f"--previous needs the forest: leave out --init {self.init}.")
         if self.model:
             self.check_fit_for_model()
 

@@ -21,6 +21,8 @@ from sat_pointcloud.runs import files
 
 USUAL_CLASSES = (*AUTOMATIC, 9, 17)  # with water and bridge decks
 
+_KEPT_ROUNDS = 4
+
 # The class given to each row. One is never changed, only replaced, so a round can read it on another thread.
 Seeds = dict[int, int]
 
@@ -64,6 +66,7 @@ class Session:
             notes=self.report.notes,
         )
         self.round: Round | None = None
+        self._rounds: list[Round] = []
         self._saved: Round | None = None
         self._undo: list[Seeds] = []
         self._redo: list[Seeds] = []
@@ -112,10 +115,16 @@ class Session:
         return labels
 
     def classify(self) -> Round:
+        """A round corrects the latest one whose seeds all still stand."""
         seeds = self.seeds
         if self.round is None or self.round.seeds != seeds:
-            cloud = replace(self.cloud, labels=self.labels(seeds))
-            self.round = Round(seeds, pipeline.classify(cloud, self.options, prepared=self.prepared))
+            # After an undo, the rounds that knew the undone seeds are no place to start from.
+            self._rounds = [past for past in self._rounds[-_KEPT_ROUNDS:] if past.seeds.items() <= seeds.items()]
+            last = self._rounds[-1] if self._rounds else None
+            if not last or last.seeds != seeds:
+                cloud = replace(self.cloud, labels=self.labels(seeds), previous=last.result.labels if last else None)
+                self._rounds.append(Round(seeds, pipeline.classify(cloud, self.options, prepared=self.prepared)))
+            self.round = self._rounds[-1]
         return self.round
 
     def save(self) -> None:

@@ -25,7 +25,14 @@ def scan(world: World, points: int) -> tuple[Stage, Scan, np.ndarray]:
     laser = Laser(1e4, dice.log(0.01, 0.08), footprint, max(2, returns), returns, dice.log(0.5, 3))
     stage = Stage(world, thinnest=footprint * dice.log(0.06, 0.4))
     heading, strips = dice.heading(), dice.randint(1, 3)
-    pattern = dice.choice(("lines", "zigzag", "ellipse"))
+    return stage, *fly(stage, laser, points, heading, strips, dice.choice(("lines", "zigzag", "ellipse")))
+
+
+def fly(
+    stage: Stage, laser: Laser, points: int, heading: float, strips: int, pattern: str
+) -> tuple[Scan, np.ndarray]:
+    """About so many returns, and the material of each."""
+    dice = stage.dice
     trial, _ = fire(stage, laser, *_strip(stage, 1000, heading, pattern))
     pulses = int(points / np.clip(len(trial.xyz) / 1000, 0.7, 5) / strips)
     flown = [_strip(stage, pulses, heading + dice.gauss(0, 0.05), pattern) for _ in range(strips)]
@@ -33,7 +40,7 @@ def scan(world: World, points: int) -> tuple[Stage, Scan, np.ndarray]:
     # Strips never quite agree: each is placed a little off where its rays were.
     offsets = dice.many.normal(0, (0.05, 0.05, 0.02), (strips, 3)) * dice.uniform(0, 1.5)
     errors = np.repeat(offsets, [len(directions) for _, directions in flown], 0)
-    return stage, *fire(stage, laser, origins, rays, errors)
+    return fire(stage, laser, origins, rays, errors)
 
 
 def _strip(stage: Stage, pulses: int, heading: float, pattern: str) -> tuple[np.ndarray, np.ndarray]:

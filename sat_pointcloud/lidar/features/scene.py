@@ -12,6 +12,7 @@ from sat_pointcloud.lidar.features.shape import SCATTER, Voxels, describe, pyram
 from sat_pointcloud.lidar.features.table import FeatureTable
 from sat_pointcloud.lidar.spatial.columns import Columns
 from sat_pointcloud.lidar.spatial.frame import Frame, has_later_return, lottery
+from sat_pointcloud.lidar.spatial.gauge import Gauge, frame_for
 from sat_pointcloud.lidar.spatial.knn_search import nearest_on_curve
 from sat_pointcloud.lidar.spatial.morton import curve_keys, curve_order
 from sat_pointcloud.lidar.spatial.raster import Grid, erode
@@ -57,7 +58,7 @@ class Scene:
     def of(cls, cloud: Cloud, rows: np.ndarray, frame: Frame | None, k: int) -> Scene:
         """Describe some rows of a cloud, and find k neighbours for each."""
         cloud = cloud if len(rows) == len(cloud) else cloud.take(rows)
-        frame = frame or Frame.of(cloud)
+        frame = frame or frame_for([Gauge.of(cloud)])
         xyz = frame.local(cloud.xyz)
         keys = curve_keys(xyz, _FINEST_VOXEL * frame.spacing)
         order = curve_order(xyz, keys)

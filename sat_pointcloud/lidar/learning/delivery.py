@@ -24,6 +24,7 @@ from sat_pointcloud.lidar.stock.parts import CODES, PART_CODES, TO_CLASSES
 _WHOLE = 0.75  # the share of a class's look-alikes that are labelled
 _LARGE = 0.1  # the share of a scan that a standard class must have, for its lack of labels to tell
 _THINNED = 10  # times as likely to be labelled as such a class
+_WELL_CLICKED = 16  # seeds, from which a standard class is the user's to define
 _FEWEST_SEALED, _SEALED = 50, 0.15  # seeds, and the share of them that are loose
 
 
@@ -32,6 +33,7 @@ class Delivery:
     complete: tuple[int, ...] = ()  # kept, and never given to another point near them
     clicked: tuple[int, ...] = ()  # learnt, and spread
     supplied: tuple[int, ...] = ()  # found by the stock model
+    remembered: tuple[int, ...] = ()  # taken over from the last result
 
     @classmethod
     def of(cls, samples: Samples, counts: LabelCounts, options: Options) -> Delivery:
@@ -45,6 +47,8 @@ class Delivery:
             supplied -= {
                 kind_of(code) for code in complete if code not in VEGETATION or complete >= {*VEGETATION}
             }
+            if not (options.find or options.add_auto_seeds):
+                supplied -= {kind_of(code) for code in clicked if counts.seeds[code] >= _WELL_CLICKED}
         return cls(tuple(sorted(complete)), clicked, tuple(sorted(supplied)))
 
     def __str__(self) -> str:
@@ -56,6 +60,7 @@ class Delivery:
             self.complete and listed(self.complete, " is", " are") + " complete, and kept",
             self.clicked and listed(self.clicked, " is", " are") + " learnt from your seeds",
             found and "finding " + in_words(found),
+            self.remembered and "the rest follows the last result",
         ]
         line = "; ".join(str(clause) for clause in clauses if clause)
         return f"{line[:1].upper()}{line[1:]}."

@@ -10,11 +10,11 @@ import numpy as np
 from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.lidar.learning import model_file
-from sat_pointcloud.lidar.learning.forest import normalised
 from sat_pointcloud.lidar.learning.transfer import weighed
 from sat_pointcloud.lidar.seeds.label_counts import LabelCounts
-from sat_pointcloud.lidar.seeds.preparation import frame_of
+from sat_pointcloud.lidar.seeds.preparation import gauge_of
 from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
+from sat_pointcloud.lidar.spatial.gauge import frame_for
 
 
 class Model(model_file.ModelParts):
@@ -36,9 +36,9 @@ class Model(model_file.ModelParts):
 
     def check_serves(self, cloud: Cloud, options: Options) -> list[str]:
         """Refuse a cloud that lacks what the model needs. Returns warnings if it is unlike its training."""
-        return (
-            self.frame.check_serves(frame_of(cloud, options)) if LabelCounts.of(cloud, options).size else []
-        )
+        if not LabelCounts.of(cloud, options).size:
+            return []
+        return self.frame.check_serves(frame_for([gauge_of(cloud, options)]))
 
     def scores(self, seeded: SeededScene) -> np.ndarray:
         """(n, K) scores for the model's `codes`, in proportion to their probabilities."""

@@ -16,9 +16,10 @@ from sat_pointcloud.lidar.learning.review import review
 from sat_pointcloud.lidar.learning.samples import Samples
 from sat_pointcloud.lidar.seeds.automatic import sure_seeds
 from sat_pointcloud.lidar.seeds.label_counts import LabelCounts
-from sat_pointcloud.lidar.seeds.preparation import frame_of, prepare
+from sat_pointcloud.lidar.seeds.preparation import gauge_of, prepare
 from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
 from sat_pointcloud.lidar.spatial.frame import Frame
+from sat_pointcloud.lidar.spatial.gauge import Gauge, frame_for
 
 Source = Callable[[], Cloud]
 Mapper = Callable[[Callable[[Source], Any], Sequence[Source]], Iterable[Any]]
@@ -39,14 +40,13 @@ def train(
     if options.init != "forest":
         raise SatpcError(f"--init {options.init} gives no model that other tiles can use: use --init forest.")
     with report.stage("seeds"):
-        each, frames = zip(*run_each(partial(_survey, options), sources), strict=True)
+        each, gauges = zip(*run_each(partial(_survey, options), sources), strict=True)
         counts = reduce(add, each)
         with_stock = counts.may_need_stock(options)
         report.seeds = dict(counts.seeds)
-        ranked = sorted(zip(each, frames, sources, strict=True), key=lambda entry: -entry[0].size)
-        frame = Frame.common([frame for _, frame, _ in ranked if frame])
+        frame = frame_for([gauge for gauge in gauges if gauge], options.features)
     with report.stage("features"):
-        useful = [source for _, own_frame, source in ranked if own_frame]
+        useful = [source for source, gauge in zip(sources, gauges, strict=True) if gauge]
         samples = reduce(
             Samples.plus, run_each(partial(_sample, frame, with_stock, bool(counts.seeds), options), useful)
         )
@@ -54,10 +54,10 @@ def train(
         return training.fit(*review(samples, counts, options, report, to_save=to_save), frame, options)
 
 
-def _survey(options: Options, source: Source) -> tuple[LabelCounts, Frame | None]:
+def _survey(options: Options, source: Source) -> tuple[LabelCounts, Gauge | None]:
     cloud = source()
     counts = LabelCounts.of(cloud, options)
-    return counts, frame_of(cloud, options) if counts.size else None
+    return counts, gauge_of(cloud, options) if counts.size else None
 
 
 def _sample(frame: Frame, with_stock: bool, with_features: bool, options: Options, source: Source) -> Samples:

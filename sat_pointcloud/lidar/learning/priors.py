@@ -8,7 +8,7 @@ from sat_pointcloud.lidar.learning.transfer import weighed
 from sat_pointcloud.lidar.learning.samples import Samples
 from sat_pointcloud.lidar.spatial.frame import winners
 
-P=dict(fade=1,power=.35)
+from tune import P
 _POWER = 0.35  # 1 would be Bayes' rule, which gives up rare classes for a little overall accuracy
 
 _FEWEST_CLICKS, _MOST_CLICKS = 20, 500  # fewer show nothing, and more were not picked one by one
@@ -18,7 +18,7 @@ _COMPARED = 2000  # unlabelled points
 _IMAGINED_SEEDS = 2  # typical ones added to each class, so that a few odd seeds prove nothing
 
 
-def class_priors(forest: Forest, affinity: np.ndarray, codes: np.ndarray, samples: Samples) -> np.ndarray:
+def class_priors(forest: Forest, affinity: np.ndarray, codes: np.ndarray, samples: Samples, correcting: bool) -> np.ndarray:
     """What to multiply the forest's votes by.
 
     Seeds placed on mistakes already show where a rare class ends. Priors would only eat into it, so they
@@ -31,7 +31,7 @@ def class_priors(forest: Forest, affinity: np.ndarray, codes: np.ndarray, sample
     priors = np.ones(len(counts))
     for _ in range(3):
         sizes = np.bincount((votes * priors).argmax(axis=1), minlength=len(priors)) + 1 + len(votes) / 1000
-        priors = (sizes / counts) ** P['power']
+        priors = (sizes / counts) ** (P['cpower'] if correcting else P['power'])
     if P['fade'] and not seeds.automatic.any() and len(votes) and _FEWEST_CLICKS <= len(seeds.codes) <= _MOST_CLICKS:
         others = unlabelled.features[winners(unlabelled.tickets, _COMPARED)]
         typicality = np.average(_typicality(seeds, FeatureTable.of(others), priors), weights=sizes)

@@ -23,28 +23,35 @@ _SURE = 0.8
 
 
 def review(
-    samples: Samples, counts: LabelCounts, options: Options, report: Report, *, to_save: bool = False
+    samples: Samples, counts: LabelCounts, options: Options, report: Report, *, to_save: bool = False, correcting: bool = False,
 ) -> tuple[Samples, Delivery]:
-    """The samples to learn from, and the part that each class plays. A model `to_save` learns every class."""
+    """The samples to learn from, and the part that each class plays.
+
+    A model `to_save` learns every class. If `correcting`, the automatic seeds are from the last result.
+    """
     delivery = Delivery.of(samples, counts, options)
     if to_save:
         delivery = _for_other_scans(delivery, samples, counts, options)
-    if not (delivery.supplied or delivery.complete):
+    elif correcting:
+        remembered = set(samples.codes[samples.automatic].tolist()) - set(delivery.complete)
+        delivery = replace(delivery, supplied=(), remembered=tuple(sorted(remembered)))
+    if not (delivery.supplied or delivery.complete or delivery.remembered):
         _check_enough(samples, counts, options, report)
-    if delivery.supplied and delivery.clicked:
+    if delivery.remembered or (delivery.supplied and delivery.clicked):
         samples, delivery = vetting.reconciled(samples, delivery)
-    samples = samples.take(~samples.automatic | np.isin(samples.codes, delivery.supplied))
+    else:
+        samples = samples.take(~samples.automatic | np.isin(samples.codes, delivery.supplied))
 
     report.complete, report.supplied = list(delivery.complete), list(delivery.supplied)
-    report.auto_seeds = masks.count_codes(samples.codes[samples.automatic])
+    report.auto_seeds = masks.count_codes(samples.codes[samples.automatic]) if delivery.supplied else {}
     if delivery.complete:
         report.notes.append(f"{delivery} --clicked and --complete say otherwise.")
     elif delivery.supplied:
         report.notes.append(
             f"{delivery} To correct these automatic seeds, or for other classes, label a few points."
         )
-    else:
-        report.warnings += _unseeded_kinds(samples, report)
+    elif set(delivery.remembered) <= set(delivery.clicked):
+        report.warnings += _unseeded_kinds(samples.take(~samples.automatic), report)
     if delivery.clicked:
         report.warnings += _mis_clicks(samples.seeds, delivery, report)
     return samples, delivery

@@ -9,8 +9,10 @@ import numpy as np
 from sat_pointcloud.core.cloud import NO_LABEL
 from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
 from sat_pointcloud.lidar.spatial.frame import winners
+from sat_pointcloud.lidar.stock.parts import CODES, TO_CLASSES
 
-_MAX_PER_CLASS = 2000
+_MAX_PER_CLASS = 8000
+_MAX_AUTOMATIC = 400  # of each class
 _MAX_UNLABELLED = 10_000
 _ALIKE = 0.7  # the overlap of two points' probabilities
 
@@ -19,8 +21,9 @@ _ALIKE = 0.7  # the overlap of two points' probabilities
 class Samples:
     features: np.ndarray
     codes: np.ndarray  # NO_LABEL for the points that show what the rest of the scan is like
-    automatic: np.ndarray  # bool: labelled by the stock model
+    automatic: np.ndarray  # bool: labelled by the stock model, or by the last result
     parts: np.ndarray  # (m, parts) what the stock model takes each for
+    taken_for: np.ndarray  # the class that it gave each, or that the last result did
     loose: np.ndarray  # bool: a seed with an unlabelled twin next to it, or the reverse
     outdoors: np.ndarray  # bool: from a scene that the stock model can judge
     heights: np.ndarray
@@ -35,15 +38,17 @@ class Samples:
         codes, given = seeded.seeds[points], len(points)
         if automatic is not None:
             inside = inside[automatic[inside] >= 0]
-            more = inside[_fair_draw(automatic[inside], scene.tickets[inside])]
+            more = inside[_fair_draw(automatic[inside], scene.tickets[inside], _MAX_AUTOMATIC)]
             points, codes = np.r_[points, more], np.r_[codes, automatic[more]]
+        parts, previous = seeded.stock.parts[points], seeded.previous
         return cls(
             features=seeded.features.rows(points)
             if with_features
             else np.empty((len(points), 0), np.float32),
             codes=codes,
             automatic=np.arange(len(points)) >= given,
-            parts=seeded.stock.parts[points],
+            parts=parts,
+            taken_for=CODES[(parts @ TO_CLASSES).argmax(axis=1)] if previous is None else previous[points],
             loose=_is_loose(seeded, points),
             outdoors=np.full(len(points), seeded.prepared.is_landscape),
             heights=seeded.heights[points],
@@ -68,8 +73,11 @@ class Samples:
             *(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self))
         )
         kept = [
-            rows[_fair_draw(both.codes[rows], both.tickets[rows])]
-            for rows in (np.flatnonzero(~both.automatic), np.flatnonzero(both.automatic))
+            rows[_fair_draw(both.codes[rows], both.tickets[rows], most)]
+            for rows, most in (
+                (np.flatnonzero(~both.automatic), _MAX_PER_CLASS),
+                (np.flatnonzero(both.automatic), _MAX_AUTOMATIC),
+            )
         ]
         return both.take(np.concatenate(kept))
 
@@ -81,11 +89,11 @@ def _is_loose(seeded: SeededScene, points: np.ndarray) -> np.ndarray:
     return (alike & ((seeded.seeds[neighbours] < 0) != (seeded.seeds[points, None] < 0))).any(axis=1)
 
 
-def _fair_draw(codes: np.ndarray, tickets: np.ndarray) -> np.ndarray:
+def _fair_draw(codes: np.ndarray, tickets: np.ndarray, most: int = _MAX_PER_CLASS) -> np.ndarray:
     drawn = [np.empty(0, np.intp)]
     for code in np.unique(codes):
         members = np.flatnonzero(codes == code)
         drawn.append(
-            members[winners(tickets[members], _MAX_UNLABELLED if code == NO_LABEL else _MAX_PER_CLASS)]
+            members[winners(tickets[members], _MAX_UNLABELLED if code == NO_LABEL else most)]
         )
     return np.concatenate(drawn)

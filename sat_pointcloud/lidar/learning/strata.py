@@ -9,7 +9,8 @@ import numpy as np
 
 from sat_pointcloud.core.classes import VEGETATION
 
-_TELLING_SEEDS = 60  # of a layer; more sharpen a cut no further
+_TERRAIN_ERROR = 0.5  # metres; a seed that misses a cut by less counts for less
+_TELLING_SEEDS = 200  # of a layer; more sharpen a cut no further
 _ODDS_OF_A_MISFIT = 0.5  # corrections are odd by their nature, so one seed on the wrong side proves little
 _USUAL_ODDS = 6  # that a survey has the usual cut
 _OTHER_CUTS = np.exp(np.linspace(-2.5, 3, 221))  # as multiples of the usual one
@@ -56,9 +57,9 @@ class Strata:
 def _cut(below: np.ndarray, above: np.ndarray, usual: float) -> tuple[float, float]:
     """The median of the likely cuts between two sorted sets of heights, and how many of them agree with it."""
     tried = usual * _OTHER_CUTS
-    misfits = np.array([len(below) - np.searchsorted(below, tried, "right"), np.searchsorted(above, tried, "right")])
     sizes = np.array([len(below), len(above)])
-    misfits = np.minimum(1, _TELLING_SEEDS / sizes) @ misfits
+    astray = below[:: len(below) // 1000 + 1, None] - tried, tried - above[:: len(above) // 1000 + 1, None]
+    misfits = np.minimum(sizes, _TELLING_SEEDS) @ [(each / _TERRAIN_ERROR).clip(0, 1).mean(axis=0) for each in astray]
     prior = 1 / (1 + np.log(_OTHER_CUTS) ** 2)
     prior[np.abs(_OTHER_CUTS - 1).argmin()] += _USUAL_ODDS * prior.sum()
     running = np.cumsum(prior * _ODDS_OF_A_MISFIT ** (misfits - misfits.min()))

@@ -17,13 +17,13 @@ from sat_pointcloud.lidar.spatial.frame import Frame
 from sat_pointcloud.lidar.stock.parts import CODES
 
 _TREES = 128
-_SEEDS_PER_TRY, _MOST_TRIES = 36, 36
+_SEEDS_PER_TRY, _MOST_TRIES = 36, 48
 
 
 def fit(samples: Samples, delivery: Delivery, frame: Frame, options: Options) -> Model:
     """With nothing clicked there is nothing to learn, and the stock model serves alone."""
     seeds, layers = samples.seeds, strata(samples.seeds, delivery, options)
-    if not delivery.clicked:
+    if not (delivery.clicked or delivery.remembered):
         kept = [kind_of(code) for code in delivery.complete if kind_of(code) in CODES]
         codes = tuple(sorted({*delivery.supplied, *kept} or delivery.complete))
         return Model(
@@ -41,7 +41,7 @@ def fit(samples: Samples, delivery: Delivery, frame: Frame, options: Options) ->
     # The stock model may find a class elsewhere in a survey, although the samples hold none of it.
     widening = np.equal.outer(taught, codes).astype(np.float32)
     forest, affinity = replace(forest, shares=forest.shares @ widening), learnt_affinity(codes, samples)
-    priors = class_priors(forest, affinity, np.array(codes), samples)
+    priors = class_priors(forest, affinity, np.array(codes), samples, bool(delivery.remembered))
     return Model(frame, forest, codes, tuple(priors.tolist()), layers, affinity, delivery.complete)
 
 

@@ -9,6 +9,7 @@ from sat_pointcloud.lidar.learning.forest import normalised
 from sat_pointcloud.lidar.learning.samples import Samples
 from sat_pointcloud.lidar.stock.parts import PART_CODES
 
+from tune import P
 _TELLING_SEEDS = 20  # more than so many say no more about a class's parts
 _IMAGINED_SEEDS = 10  # added to each class, on the parts that its code names
 _UNNAMED = 0.03  # how much less often they lie on any other part
@@ -39,4 +40,4 @@ def weighed(votes: np.ndarray, parts: np.ndarray, affinity: np.ndarray, untaught
     """(n, K) scores: the forest's votes, each weighed by how well the point's parts suit that class."""
     suited = parts @ affinity
     votes[:, untaught] = suited[:, untaught] ** 2
-    return (votes + np.float32(_LEAST_VOTE)) * suited**_STOCK_SAY
+    return (votes + np.float32(P['least'])) * suited**P['say']

@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from sat_pointcloud.core.classes import VEGETATION, kind_of
+from sat_pointcloud.core.classes import OTHER, STANDARD, VEGETATION, kind_of
 from sat_pointcloud.lidar.features.table import FeatureTable
 from sat_pointcloud.lidar.learning.delivery import Delivery
 from sat_pointcloud.lidar.learning.forest import Forest
 from sat_pointcloud.lidar.learning.samples import Samples
+from sat_pointcloud.lidar.spatial.frame import winners
 
-_ROUNDS = 3
-_JURIES = 8
-_JURORS = 40  # seeds of each class
-_JURY_TREES = 8
-_YIELD = 0.35  # the vote for new classes at which an automatic seed goes
-_REMNANT = 0.25  # if no more of a standard class's seeds are left, it was the clicked class all along
+from tune import P
+_JURIES, _JURY_TREES = 16, 4
+_FEWEST_JURORS, _MOST_JURORS = 2, 40  # seeds on each side
+_YIELD = 0.35  # the vote for a clicked class at which an automatic seed goes
+_REMNANT = 0.5  # if no more of a standard class's seeds are left, it was the clicked class all along
 
 _FOLDS = 5
 _FOLD_TREES = 64
@@ -27,30 +27,59 @@ _RIVAL_VOTE = 0.8
 
 
 def reconciled(samples: Samples, delivery: Delivery) -> tuple[Samples, Delivery]:
-    """Make room among the automatic seeds for the user's clicks, such as on a kerb.
+    """Make room among the automatic seeds for a class that they lack, such as a kerb or cars.
 
-    Thousands of automatic seeds would swamp a few clicks, so small forests judge them, on equal terms. Those
-    that look like a clicked class go, and so does a standard class that has few left.
+    Those that look like it go, and so does a class that has few left. Clicks on a class that they have, or on
+    a standard one, are only corrections.
     """
-    samples = samples.take(~samples.automatic | np.isin(samples.codes, delivery.supplied))
-    codes, table = np.unique(samples.seeds.codes), FeatureTable.of(samples.features)
-    ranks, kinds = np.searchsorted(codes, samples.codes), np.array([kind_of(code) for code in codes.tolist()])
-    rivals = np.isin(codes, delivery.clicked) & (kinds != kinds[ranks.clip(0, len(codes) - 1), None])
-    kept, rng = samples.codes >= 0, np.random.default_rng(0)
-    for _ in range(_ROUNDS):
-        votes = np.zeros((len(ranks), len(codes)), np.float32)
-        for _ in range(_JURIES):
-            members = [np.flatnonzero(kept & (ranks == rank)) for rank in range(len(codes))]
-            jury = np.concatenate([rng.permutation(rows)[:_JURORS] for rows in members])
-            forest = Forest.fit(samples.features[jury], ranks[jury], len(codes), _JURY_TREES)
-            votes += forest.predict(table) / _JURIES
-        kept &= ~samples.automatic | ((votes * rivals).sum(axis=1) < _YIELD)
-        for rank in np.unique(ranks[samples.automatic]):
-            found = samples.automatic & (ranks == rank)
-            kept[found] &= kept[found].mean() > _REMNANT
-    ousted = set(samples.codes[samples.automatic]) - set(samples.codes[samples.automatic & kept])
-    supplied = tuple(code for code in delivery.supplied if code not in ousted)
-    return samples.take(kept | (samples.codes < 0)), replace(delivery, supplied=supplied)
+    automatic = delivery.remembered or delivery.supplied
+    known = set(delivery.remembered) or {code for code in delivery.clicked if kind_of(code) in STANDARD}
+    kept, left = ~samples.automatic, []
+    for code in automatic:
+        found = np.flatnonzero(samples.automatic & (samples.codes == code))
+        stays = np.ones(len(found), bool)
+        for new in set(delivery.clicked) - (set() if code == OTHER and delivery.supplied else known):
+            clicks = ~samples.automatic & (samples.codes == new) & (samples.taken_for == code)
+            stays &= _votes_for(samples.features[clicks], samples.features[found]) < _YIELD
+        if stays.sum() >= _REMNANT * len(found):
+            left.append(code)
+            kept[found[stays]] = True
+    samples = samples.take(kept)
+    if delivery.supplied:
+        return _thinned(samples, P['auto']), replace(delivery, supplied=tuple(left))
+    if set(left) <= set(delivery.clicked):
+        return _thinned(_undisputed(samples), P['pseudo']), replace(delivery, remembered=tuple(left))
+    return _thinned(samples, P['auto']), replace(delivery, remembered=tuple(left))
+
+
+def _thinned(samples: Samples, most: int) -> Samples:
+    """Many automatic seeds of a class would swamp a few clicks."""
+    kept = ~samples.automatic
+    for code in np.unique(samples.codes[samples.automatic]):
+        found = np.flatnonzero(samples.automatic & (samples.codes == code))
+        kept[found[winners(samples.tickets[found], most)]] = True
+    return samples.take(kept)
+
+
+def _undisputed(samples: Samples) -> Samples:
+    """Without the automatic seeds that the user's own would clearly give another class."""
+    own, found = samples.take(~samples.automatic).seeds, np.flatnonzero(samples.automatic)
+    codes, ranks = np.unique(own.codes, return_inverse=True)
+    forest = Forest.fit(own.features, ranks, len(codes), _FOLD_TREES)
+    votes = forest.predict(FeatureTable.of(samples.features[found]))
+    backing = votes[np.arange(len(found)), np.searchsorted(codes, samples.codes[found])]
+    return samples.take(np.delete(np.arange(len(samples.codes)), found[backing < P['drop'] * votes.max(axis=1)]))
+
+
+def _votes_for(clicks: np.ndarray, found: np.ndarray) -> np.ndarray:
+    """Each `found` row's vote for the `clicks`, on equal terms: about a half if the two cannot be told apart."""
+    size, rng = min(len(clicks), len(found), _MOST_JURORS), np.random.default_rng(0)
+    votes = np.zeros(len(found), np.float32)
+    for _ in range(_JURIES if size >= _FEWEST_JURORS else 0):
+        jury = np.vstack([rng.choice(rows, size, replace=False) for rows in (clicks, found)])
+        forest = Forest.fit(jury, np.repeat([0, 1], size), 2, _JURY_TREES)
+        votes += forest.predict(FeatureTable.of(found))[:, 0] / _JURIES
+    return votes
 
 
 def misfits(seeds: Samples) -> list[tuple[int, int]]:

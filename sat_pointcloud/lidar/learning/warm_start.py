@@ -21,7 +21,7 @@ from sat_pointcloud.lidar.learning.review import review
 from sat_pointcloud.lidar.learning.samples import Samples
 from sat_pointcloud.lidar.learning.strata import Strata
 from sat_pointcloud.lidar.learning.training import fit, strata
-from sat_pointcloud.lidar.seeds.automatic import sure_seeds
+from sat_pointcloud.lidar.seeds.automatic import remembered_seeds, sure_seeds
 from sat_pointcloud.lidar.seeds.label_counts import LabelCounts
 from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
 
@@ -38,6 +38,7 @@ class WarmStart:
     layers: np.ndarray | None = None  # (n,) the code of each point if it is of the last of these `strata`
     strata: Strata = field(default_factory=Strata)
     apart: np.ndarray | None = None  # (n,) bool: points of complete classes, which have no say in smoothing
+    previous: np.ndarray | None = None  # (n,) each point's rank in the last result, or -1
 
     def codes_of(self, ranks: np.ndarray) -> np.ndarray:
         """(n,) class codes, with vegetation cut into its layers."""
@@ -47,9 +48,13 @@ class WarmStart:
 
 def from_seeds(seeded: SeededScene, counts: LabelCounts, options: Options, report: Report) -> WarmStart:
     """Learn from the scan's own seeds, and from the stock model's where those leave classes out."""
-    automatic = sure_seeds(seeded) if counts.may_need_stock(options) else None
+    previous, automatic = seeded.previous, None
+    if previous is not None:
+        automatic = remembered_seeds(seeded, previous, options)
+    elif counts.may_need_stock(options):
+        automatic = sure_seeds(seeded)
     samples = Samples.draw(seeded, automatic, with_features=bool(counts.seeds) or options.init == "svm")
-    samples, delivery = review(samples, counts, options, report)
+    samples, delivery = review(samples, counts, options, report, correcting=previous is not None)
     if options.init == "forest":
         return from_model(seeded, fit(samples, delivery, seeded.scene.frame, options), options)
     return _without_forest(seeded, samples, delivery, automatic, options)
@@ -70,8 +75,9 @@ def from_model(seeded: SeededScene, model: Model, options: Options) -> WarmStart
     ):
         scores[:, np.searchsorted(codes, GROUND)] *= _MISSED
         scores = normalised(scores)
+    last = None if seeded.previous is None else ranks_of(model.strata.merge(seeded.previous), codes)
     held, apart = ranks_of(model.strata.merge(seeded.seeds), codes), np.isin(seeded.seeds, list(complete))
-    return WarmStart(codes, scores, held, seeded.heights, seeded.seeds < 0, layers, model.strata, apart)
+    return WarmStart(codes, scores, held, seeded.heights, seeded.seeds < 0, layers, model.strata, apart, last)
 
 
 def _without_forest(

@@ -1,8 +1,10 @@
-"""Automatic seeds: the unlabelled points whose standard class the stock model is sure of."""
+"""Automatic seeds: unlabelled points whose class the stock model is sure of, or the last result gave."""
 
 import numpy as np
 
+from sat_pointcloud.core.classes import HIGH_NOISE, LOW_NOISE
 from sat_pointcloud.core.cloud import NO_LABEL
+from sat_pointcloud.core.options import Options
 from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
 from sat_pointcloud.lidar.stock.parts import CODES, TO_CLASSES
 
@@ -16,3 +18,11 @@ def sure_seeds(seeded: SeededScene) -> np.ndarray:
         points, ranks = np.nonzero(seeded.stock.parts @ TO_CLASSES > _SURE)
         codes[points] = CODES[ranks]
     return np.where(seeded.seeds < 0, codes, NO_LABEL)
+
+
+def remembered_seeds(seeded: SeededScene, previous: np.ndarray, options: Options) -> np.ndarray:
+    """The (n,) `previous` classes of the unlabelled points. What the user has not corrected is mostly right."""
+    no_class = {0, *options.protected, LOW_NOISE, HIGH_NOISE}
+    if options.min_confidence:  # doubtful points were left as they came
+        no_class.update(options.unlabelled)
+    return np.where((seeded.seeds < 0) & ~np.isin(previous, list(no_class)), previous, NO_LABEL)

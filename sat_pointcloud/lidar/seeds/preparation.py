@@ -14,6 +14,7 @@ from sat_pointcloud.lidar.features.scene import Scene
 from sat_pointcloud.lidar.seeds.masks import seed_codes, usable
 from sat_pointcloud.lidar.spatial.duplicates import find_duplicates
 from sat_pointcloud.lidar.spatial.frame import Frame
+from sat_pointcloud.lidar.spatial.gauge import Gauge, frame_for
 from sat_pointcloud.lidar.stock.landscape import is_landscape
 from sat_pointcloud.lidar.stock.recognition import Recognition
 from sat_pointcloud.lidar.terrain.noise import find_noise
@@ -40,7 +41,7 @@ def prepare(cloud: Cloud, options: Options, frame: Frame | None = None) -> Prepa
             scene = Scene.of(cloud, rows, frame, options.k)
             return Prepared(scene, None, False, scene.rows, np.arange(len(scene)), rows[:0], rows[:0])
         distinct, copies, originals = _distinct(cloud, rows)
-        frame = frame or Frame.of(_part(cloud, distinct), options.features)
+        frame = frame or frame_for([Gauge.of(_part(cloud, distinct))], options.features)
         noise = _noise(cloud, distinct, frame, options)
         noise[copies] = noise[originals]
         scene = Scene.of(cloud, distinct[noise[distinct] < 0], frame, options.k)
@@ -55,11 +56,9 @@ def prepare(cloud: Cloud, options: Options, frame: Frame | None = None) -> Prepa
     return Prepared(scene, stock, outdoors, rows, point_of[rows], noisy, noise[noisy])
 
 
-def frame_of(cloud: Cloud, options: Options) -> Frame:
+def gauge_of(cloud: Cloud, options: Options) -> Gauge:
     with thread_limit(options.threads):
-        return Frame.of(
-            _part(cloud, _distinct(cloud, np.flatnonzero(usable(cloud, options)))[0]), options.features
-        )
+        return Gauge.of(_part(cloud, _distinct(cloud, np.flatnonzero(usable(cloud, options)))[0]))
 
 
 def _distinct(cloud: Cloud, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

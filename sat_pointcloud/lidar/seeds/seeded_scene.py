@@ -53,6 +53,13 @@ class SeededScene:
         table, stock = all_features(self.scene, self.heights), self.prepared.stock
         return table.plus(Columns(stock.embedding), Columns(stock.parts)) if stock else table
 
+    @cached_property
+    def previous(self) -> np.ndarray | None:
+        """(n,) class codes of the last result, if this run is to correct one."""
+        if self.cloud.previous is None or self.seeds.max() < 0:
+            return None
+        return self.cloud.previous[self.scene.rows]
+
     def believing(self, believed: np.ndarray) -> SeededScene:
         """The same scene, with the terrain shaped by only some of the points labelled as ground."""
         return replace(self, heights=self.scene.terrain.heights_given(believed & (self.seeds == GROUND)))

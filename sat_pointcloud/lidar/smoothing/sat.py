@@ -8,7 +8,9 @@ from sat_pointcloud.engine.parallel import in_blocks, kernel, together
 from sat_pointcloud.engine.sat import smooth_and_threshold
 from sat_pointcloud.lidar.features.affinity import spatial_weights
 from sat_pointcloud.lidar.features.context import soft_height
-from sat_pointcloud.lidar.features.shape import SCATTER, group_means
+from sat_pointcloud.lidar.features.shape import SCATTER, TILT, FIRST_SIGNAL, group_means
+from tune import P
+from sat_pointcloud.lidar.smoothing.patches import patch_edges
 from sat_pointcloud.lidar.learning.forest import normalised
 from sat_pointcloud.lidar.learning.warm_start import WarmStart
 from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
@@ -30,6 +32,11 @@ _NEGLIGIBLE = 1e-3
 def smooth(seeded: SeededScene, warm: WarmStart, options: Options) -> tuple[np.ndarray, np.ndarray]:
     """(n,) class codes, and the confidence in them."""
     scene, scores, seeds, heights = seeded.scene, warm.scores, warm.seeds, warm.heights
+    fresh = scores
+    if warm.previous is not None:
+        K = scores.shape[1]; M = np.full((K + 1, K), 1 / P['hard'], np.float32); bad = (seeds >= 0) & (seeds != warm.previous)
+        M[warm.previous[bad], seeds[bad]] = 1 / P['memory']; M[np.arange(K), np.arange(K)] = 1; M[K] = 1
+        scores = normalised(scores * M[warm.previous])
     (neighbours, edges), sharp, node_of, soft_heights = together(
         lambda: spatial_weights(scene, options),
         lambda: normalised(scores**_SHARPNESS),
@@ -49,6 +56,20 @@ def smooth(seeded: SeededScene, warm: WarmStart, options: Options) -> tuple[np.n
     )
     node_seeds = np.empty(graph.size, seeds.dtype)
     node_seeds[node_of] = seeds
+    clicked = np.zeros(graph.size, bool)
+    clicked[node_of] = (seeds >= 0) & (True if warm.apart is None else ~warm.apart)
+    if seeded.prepared.stock and clicked.any():
+        ones = np.ones(len(scene), np.float32)
+        touching = Graph.from_neighbours(neighbours, np.ones(neighbours.shape, np.float32), node_of)
+        emb = group_means(seeded.stock.embedding, node_of, ones); emb /= np.sqrt(emb.var(axis=0).sum())
+        more = group_means(np.column_stack([soft_heights, scene.shape[:, SCATTER], scene.shape[:, TILT], scene.shape[:, FIRST_SIGNAL:]]), node_of, ones)
+        more /= more.std(axis=0) + 1e-6
+        more *= .25 * np.float32([P['hw'], P['tw'], P['tw'], *[P['sw']] * (more.shape[1] - 3)])
+        previous = None
+        if warm.previous is not None:
+            previous = np.empty(graph.size, np.int64); previous[node_of] = warm.previous
+        extra = patch_edges(touching, np.hstack([emb, more]), group_means(fresh, node_of, ones), np.bincount(node_of), node_seeds, clicked, previous)
+        graph = Graph(graph.size, np.r_[graph.tails, extra.tails], np.r_[graph.heads, extra.heads], np.r_[graph.weights, extra.weights])
     partition = smooth_and_threshold(
         graph,
         start,

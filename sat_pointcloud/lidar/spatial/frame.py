@@ -6,24 +6,18 @@ on the same points in any projection, which moves, turns and slightly stretches 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from statistics import median_low
+from dataclasses import dataclass
 
 import numpy as np
 
 from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.core.errors import SatpcError
-from sat_pointcloud.lidar.spatial.neighbours import nearest
 
 FEATURE_VERSION = 2  # see docs/model.md
 SIGNALS = ("intensity", "returns", "colour")
 
 _PERIOD = 3 * 1024  # spacings after which every voxel and raster grid repeats
 _DENSITY_RANGE = 3.0
-_SPACING_SAMPLE = 8000
-_STEPS_PER_OCTAVE = 4
-_STRAY = 10  # median distances from the centre
 
 
 @dataclass(frozen=True)
@@ -36,25 +30,6 @@ class Frame:
     exposure: tuple[float, float, float] = (0.0, 1.0, 1.0)
     fields: tuple[str, ...] = ()  # the names of the columns of `Cloud.extra`
     version: int = FEATURE_VERSION  # a saved model keeps the features that it was trained on
-
-    @classmethod
-    def of(cls, cloud: Cloud, extra_names: tuple[str, ...] = ()) -> Frame:
-        origin, angle, radius = _pose(cloud.xyz)
-        xyz = _turned(cloud.xyz - origin, angle)
-        sample = winners(lottery(xyz), _SPACING_SAMPLE)
-        spacing = _spacing(xyz, sample)
-        # In coarse steps of the radius, so that it stretches with the scan but ignores rounding.
-        spacing = radius * 2 ** (round(np.log2(spacing / radius) * _STEPS_PER_OCTAVE) / _STEPS_PER_OCTAVE)
-        fields = cloud.intensity, cloud.number_of_returns, cloud.rgb
-        signals = [name for name, field in zip(SIGNALS, fields, strict=True) if _varies(field)]
-        exposure = _exposure(cloud.take(sample))
-        return cls(tuple(origin.tolist()), angle, spacing, tuple(signals), exposure, extra_names)
-
-    @staticmethod
-    def common(frames: Sequence[Frame]) -> Frame:
-        """The first frame, with the middle spacing and the signals that most of them have."""
-        signals = [name for name in SIGNALS if 2 * sum(name in f.signals for f in frames) > len(frames)]
-        return replace(frames[0], spacing=median_low(f.spacing for f in frames), signals=tuple(signals))
 
     def check_serves(self, scan: Frame) -> list[str]:
         """Raise if a model with this frame cannot classify the scan. Returns warnings."""
@@ -75,9 +50,9 @@ class Frame:
         """Coordinates from a nearby repeat of the origin, small enough for float32."""
         period = _PERIOD * self.spacing
         centre = np.median(xyz[:: len(xyz) // 1000 + 1], axis=0, keepdims=True)
-        repeats = np.round(_turned(centre - self.origin, self.angle, np.float64) / period)
-        corner = self.origin + _turned(repeats * period, -self.angle, np.float64)
-        return _turned(xyz - corner, self.angle)
+        repeats = np.round(turned(centre - self.origin, self.angle, np.float64) / period)
+        corner = self.origin + turned(repeats * period, -self.angle, np.float64)
+        return turned(xyz - corner, self.angle)
 
     def signal_columns(self, cloud: Cloud) -> np.ndarray:
         """(n, columns): intensity; returns and later return; red, green, blue and brightness; further fields.
@@ -86,15 +61,15 @@ class Frame:
         """
         columns, blank = [np.empty((len(cloud), 0))], np.zeros((len(cloud), 3), np.float32)
         if "intensity" in self.signals:
-            columns.append(np.arcsinh(_finite(cloud.intensity, blank[:, 0])))
+            columns.append(np.arcsinh(finite_values(cloud.intensity, blank[:, 0])))
         if "returns" in self.signals:
-            columns += [np.minimum(_finite(cloud.number_of_returns, blank[:, 0]), 4), has_later_return(cloud)]
+            columns += [np.minimum(finite_values(cloud.number_of_returns, blank[:, 0]), 4), has_later_return(cloud)]
         if "colour" in self.signals:
-            rgb = np.abs(_finite(cloud.rgb, blank))
+            rgb = np.abs(finite_values(cloud.rgb, blank))
             brightness = rgb.sum(axis=1, keepdims=True)
             columns += [rgb / (brightness + 1e-6), np.sqrt(brightness)]
         if self.fields:
-            columns.append(_finite(cloud.extra, np.zeros((len(cloud), len(self.fields)))))
+            columns.append(finite_values(cloud.extra, np.zeros((len(cloud), len(self.fields)))))
         return np.concatenate([c if c.ndim == 2 else c[:, None] for c in columns], axis=1, dtype=np.float32)
 
 
@@ -121,50 +96,13 @@ def winners(tickets: np.ndarray, count: int) -> np.ndarray:
     return np.flatnonzero(tickets <= np.partition(tickets, count - 1)[count - 1])[:count]
 
 
-def _pose(xyz: np.ndarray) -> tuple[np.ndarray, float, float]:
-    """The centre, slant and radius of a scan's footprint, without its strays.
-
-    Each is rounded, so that the order of the sums does not show.
-    """
-    middle = np.median(xyz, axis=0)
-    places = (xyz[:, 0] - middle[0]) + 1j * (xyz[:, 1] - middle[1])
-    distances = np.abs(places)
-    places = places[distances <= _STRAY * np.median(distances)]
-    centre = np.round(places.mean(), 6)
-    squares = np.square(places - centre)
-    # The fourth moment points along the sides or diagonals of a tile. Turn by the least that aligns with it.
-    slant = np.angle(np.square(np.square(squares).mean())) / 8
-    radius = float(np.float32(np.sqrt(np.abs(squares).mean())))
-    return middle + np.array([centre.real, centre.imag, 0]), round(float(slant), 7), radius or 1.0
-
-
-def _turned(xyz: np.ndarray, angle: float, dtype: type = np.float32) -> np.ndarray:
+def turned(xyz: np.ndarray, angle: float, dtype: type = np.float32) -> np.ndarray:
     """Coordinates along axes that are turned by an angle about z."""
     (x, y, z), cosine, sine = xyz.T, np.cos(angle), np.sin(angle)
     return np.stack([x * cosine + y * sine, y * cosine - x * sine, z], axis=1, dtype=dtype)
 
 
-def _exposure(sample: Cloud) -> tuple[float, float, float]:
-    """Scanners and cameras each have a scale of their own. Zeros are gaps in the record."""
-    intensity = np.arcsinh(_finite(sample.intensity, np.zeros(1)))
-    brightness = np.sqrt(np.abs(_finite(sample.rgb, np.zeros((1, 3)))).sum(axis=1))
-    low, middle, high = (
-        np.percentile(intensity[intensity != 0], (15, 50, 85)) if intensity.any() else (0, 0, 0)
-    )
-    return float(middle), float(high - low) or 1.0, float(np.median(brightness)) or 1.0
-
-
-def _spacing(xyz: np.ndarray, sample: np.ndarray) -> float:
-    reach = nearest(xyz, 11, xyz[sample])[1][:, -1]
-    # Ten neighbours on a surface fill a disc of radius √(10/π) spacings.
-    return float(np.median(reach[reach > 0]) / np.sqrt(10 / np.pi)) if reach.any() else 1.0
-
-
-def _varies(field: np.ndarray | None) -> bool:
-    return field is not None and bool(np.ptp(_finite(field, field), axis=0).any())
-
-
-def _finite(field: np.ndarray | None, otherwise: np.ndarray) -> np.ndarray:
+def finite_values(field: np.ndarray | None, otherwise: np.ndarray) -> np.ndarray:
     with np.errstate(over="ignore"):
         values = np.asarray(otherwise if field is None else field, np.float32)
     return np.nan_to_num(values, posinf=0, neginf=0)

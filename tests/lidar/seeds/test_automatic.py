@@ -1,7 +1,9 @@
+import laspy
 import numpy as np
 import pytest
 
 from sat_pointcloud import SatpcError, classify
+from tests.doors import CAR, TRUTH
 from tests.lidar.landscapes import (
     BRIDGE,
     BUILDING,
@@ -105,3 +107,33 @@ def test_a_handful_of_points_asks_for_seeds(count):
 def test_automatic_seeds_can_be_turned_off():
     with pytest.raises(SatpcError, match="no seeds"):
         classify(**town()[0], auto_seeds=False)
+
+
+def test_repeated_points_change_nothing():
+    scan, truth = town()
+    rows = np.r_[np.arange(len(truth)), np.repeat(np.flatnonzero(scan["xyz"][:, 0] > 40), 3)]
+    repeated = {name: values[rows] for name, values in scan.items()}
+    assert np.array_equal(classify(**repeated), classify(**scan)[rows])
+
+
+def test_a_wide_roof_that_the_edge_cuts_on_three_sides_is_a_building():
+    scan, truth = town(relief=flat, size=120, roofs=[(80, -1, 121, 121, 8, BUILDING)])
+    assert worst_iou(unaided(scan), truth) > 0.97
+
+
+def test_wires_get_their_class_and_cars_get_none():
+    las = laspy.read(TRUTH)
+    labels, truth = classify(las.xyz, intensity=las.intensity), np.array(las.classification)
+    assert np.mean(labels[truth == 14] == 14) > 0.9
+    assert np.mean(labels[truth == CAR] == 1) > 0.75
+    assert not np.isin(labels, (9, 17)).any()
+
+
+@pytest.mark.parametrize(
+    ("find", "expected"), [("ground", {1, 2}), ("ground,vegetation,building", {1, 2, 3, 4, 5, 6})]
+)
+def test_the_classes_to_find_can_be_limited(find, expected):
+    las = laspy.read(TRUTH)
+    labels = classify(las.xyz, find=find)
+    assert set(labels) == expected
+    assert np.mean((labels == GROUND) == (las.classification == GROUND)) > 0.98

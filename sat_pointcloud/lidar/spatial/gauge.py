@@ -1,0 +1,122 @@
+"""The measures of a cloud that its frame is made from. Those of tiles add up to those of the whole."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sat_pointcloud.core.cloud import Cloud
+from sat_pointcloud.lidar.spatial.frame import SIGNALS, Frame, finite_values, lottery, turned, winners
+from sat_pointcloud.lidar.spatial.neighbours import nearest
+
+_SAMPLE = 16_000
+_STEPS_PER_OCTAVE = 4
+_STRAY = 10  # median distances from the centre
+
+
+@dataclass(frozen=True)
+class Footprint:
+    """Moments of the points' places, which are complex numbers. Strays are left out."""
+
+    points: int
+    centre: complex
+    height: float
+    square: complex  # the mean of (place − centre)²
+    spread: float  # the mean of |place − centre|²
+
+    @classmethod
+    def of(cls, xyz: np.ndarray) -> Footprint:
+        x, y, z = np.median(xyz, axis=0)
+        places, rises = (xyz[:, 0] - x) + 1j * (xyz[:, 1] - y), xyz[:, 2] - z
+        distances = np.abs(places) + np.abs(rises)
+        near = distances <= _STRAY * np.median(distances)
+        places = places[near]
+        centre = places.mean()
+        squares = np.square(places - centre)
+        return cls(
+            len(places), complex(x, y) + centre, z + rises[near].mean(), squares.mean(), np.abs(squares).mean()
+        )
+
+    @classmethod
+    def union(cls, parts: Sequence[Footprint]) -> Footprint:
+        counts = [part.points for part in parts]
+        offsets = np.array([part.centre - parts[0].centre for part in parts])
+        shift = np.average(offsets, weights=counts)
+        squares = np.square(offsets - shift)
+        return cls(
+            sum(counts),
+            parts[0].centre + shift,
+            np.average([part.height for part in parts], weights=counts),
+            np.average(squares + [part.square for part in parts], weights=counts),
+            np.average(np.abs(squares) + [part.spread for part in parts], weights=counts),
+        )
+
+    # These are rounded, so that the order of the sums does not show.
+
+    @property
+    def origin(self) -> tuple[float, float, float]:
+        x, y, z = np.round([self.centre.real, self.centre.imag, self.height], 6).tolist()
+        return x, y, z
+
+    @property
+    def slant(self) -> float:
+        """The least turn that aligns the axes with the sides or diagonals of a tile."""
+        return round(float(np.angle(self.square**2)) / 8, 7)
+
+    @property
+    def radius(self) -> float:
+        return float(np.float32(np.sqrt(self.spread))) or 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Gauge:
+    footprint: Footprint
+    signals: tuple[str, ...]  # those that vary
+    sample: np.ndarray  # (m, 3): metres to a point's tenth neighbour, its intensity, and its brightness
+
+    @classmethod
+    def of(cls, cloud: Cloud) -> Gauge:
+        """A tile's margin serves only as neighbours."""
+        own = slice(None) if cloud.margin is None or cloud.margin.all() else ~cloud.margin
+        footprint = Footprint.of(cloud.xyz[own])
+        xyz = turned(cloud.xyz - footprint.origin, footprint.slant)
+        rows = np.arange(len(xyz))[own][winners(lottery(xyz[own]), _SAMPLE)]
+        some, blank = cloud.take(rows), np.zeros((len(rows), 3))
+        sample = (
+            nearest(xyz, 11, xyz[rows])[1][:, -1],
+            np.arcsinh(finite_values(some.intensity, blank[:, 0])),
+            np.sqrt(np.abs(finite_values(some.rgb, blank)).sum(axis=1)),
+        )
+        fields = cloud.intensity, cloud.number_of_returns, cloud.rgb
+        signals = tuple(name for name, field in zip(SIGNALS, fields, strict=True) if _varies(field))
+        return cls(footprint, signals, np.column_stack(sample))
+
+
+def frame_for(gauges: Sequence[Gauge], fields: tuple[str, ...] = ()) -> Frame:
+    """One frame for some clouds, with the signals that most of them have."""
+    footprint = Footprint.union([gauge.footprint for gauge in gauges])
+    signals = [name for name in SIGNALS if 2 * sum(name in gauge.signals for gauge in gauges) > len(gauges)]
+    reach, intensity, brightness = np.vstack([gauge.sample for gauge in gauges]).T
+    weights = np.concatenate([np.full(len(g.sample), g.footprint.points / len(g.sample)) for g in gauges])
+
+    def quantiles(values: np.ndarray, *shares: float) -> list[float]:
+        """Zeros are gaps in the record."""
+        if not (known := values != 0).any():
+            return [0.0] * len(shares)
+        return np.quantile(values[known], shares, weights=weights[known], method="inverted_cdf").tolist()
+
+    # Ten neighbours on a surface fill a disc of radius √(10/π) spacings.
+    spacing = quantiles(reach, 0.5)[0] / np.sqrt(10 / np.pi) or 1.0
+    # In coarse steps of the radius, so that it stretches with the scan but ignores rounding.
+    steps = round(np.log2(spacing / footprint.radius) * _STEPS_PER_OCTAVE)
+    spacing = footprint.radius * 2 ** (steps / _STEPS_PER_OCTAVE)
+    # Scanners and cameras each have a scale of their own.
+    low, middle, high = quantiles(intensity, 0.15, 0.5, 0.85)
+    exposure = middle, high - low or 1.0, quantiles(brightness, 0.5)[0] or 1.0
+    return Frame(footprint.origin, footprint.slant, spacing, tuple(signals), exposure, fields)
+
+
+def _varies(field: np.ndarray | None) -> bool:
+    return field is not None and bool(np.ptp(finite_values(field, field), axis=0).any())

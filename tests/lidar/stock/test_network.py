@@ -1,0 +1,27 @@
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+
+from sat_pointcloud.core.cloud import Cloud
+from sat_pointcloud.lidar.features.scene import Scene
+from sat_pointcloud.lidar.stock.inference import infer
+from sat_pointcloud.lidar.stock.inputs import levels_of
+from sat_pointcloud.lidar.stock.recognition import shipped_weights
+
+
+def test_our_inference_matches_torch():
+    with np.load(Path(__file__).with_name("torch_case.npz")) as stored:
+        arrays = dict(stored)
+    expected, cloud = arrays.pop("logits"), Cloud(**arrays)
+    _, logits = infer(shipped_weights(), levels_of(Scene.of(cloud, np.arange(len(cloud)), None, 1)))
+    assert expected.std() > 1
+    assert np.quantile(np.abs(logits - expected), 0.99) < 0.02
+
+
+def test_the_weights_are_small_plain_arrays_with_their_credits():
+    folder = files("sat_pointcloud.lidar.stock")
+    assert len((folder / "weights.npz").read_bytes()) < 3_000_000
+    assert all(np.isfinite(weight).all() for weight in shipped_weights().values())
+    credits = (folder / "CREDITS.md").read_text(encoding="utf-8")
+    assert all(publisher in credits for publisher in ("IGN", "AHN", "RSHL"))
