@@ -6,19 +6,21 @@ from pathlib import Path
 
 import numpy as np
 import scorecard
-from common import argument_parser, print_header, print_row, scenes
+from common import argument_parser, calibration_error, print_header, print_row, scenes
 from pyproj import Transformer
 from sklearn.metrics import roc_auc_score
 
 from sat_pointcloud import io, pipeline
+from sat_pointcloud.core.classes import AUTOMATIC
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.lidar.learning import vetting
 from sat_pointcloud.lidar.learning.samples import Samples
-from sat_pointcloud.lidar.seeds.rules import is_foreign
-from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene, prepare
+from sat_pointcloud.lidar.seeds.preparation import Prepared, prepare
+from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
 
 UNSMOOTHED = 1e6  # a β at which SaT cannot move any point from its warm start
-CLICK_COUNTS = (2, 5, 10, 20, 50, 100)
+CLICK_COUNTS = (2, 5, 20, 100)
+MANY_SHARE, MOST_SEEDS = 0.3, 60_000
 WRONG_SHARE = 0.05
 FOOT = 0.3048
 
@@ -31,14 +33,14 @@ class Trial:
         self.truth = self.cloud.labels
 
     @cached_property
-    def scene(self) -> pipeline.Scene:
-        return prepare(self.cloud, Options())
+    def prepared(self) -> Prepared:
+        return prepare(replace(self.cloud, labels=np.zeros_like(self.truth)), Options())
 
     def seeds(self, protocol: str, draw: int) -> np.ndarray:
         return scorecard.PROTOCOLS[protocol](self.cloud.xyz, self.truth, np.random.default_rng(draw))
 
     def classify(self, seeds: np.ndarray, **options: object) -> pipeline.Result:
-        return pipeline.classify(replace(self.cloud, labels=seeds), Options(**options), scene=self.scene)
+        return pipeline.classify(replace(self.cloud, labels=seeds), Options(**options), prepared=self.prepared)
 
     def miou(self, seeds: np.ndarray, **options: object) -> float:
         scored = (self.truth > 0) & (seeds == 0)
@@ -55,10 +57,10 @@ class Trial:
     def counts(self, draw: int) -> dict[str, float]:
         rng = np.random.default_rng(draw)
         queues = [rng.permutation(rows) for rows in scorecard.members(self.truth)]
-        return {
-            f"{count} a class": self.miou(scorecard.keep(self.truth, [rows[:count] for rows in queues]))
-            for count in CLICK_COUNTS
-        }
+        share = min(MANY_SHARE, MOST_SEEDS / sum(map(len, queues)))
+        chosen = {f"{count} a class": [rows[:count] for rows in queues] for count in CLICK_COUNTS}
+        chosen[f"{MANY_SHARE:.0%}, up to {MOST_SEEDS:,}"] = [rows[: round(share * len(rows))] for rows in queues]
+        return {name: self.miou(scorecard.keep(self.truth, rows)) for name, rows in chosen.items()}
 
     def slips(self, draw: int) -> dict[str, float]:
         right, rng = self.seeds("clicks", draw), np.random.default_rng(draw)
@@ -81,14 +83,15 @@ class Trial:
             "% wrong": 100 * errors.mean(),
             "% of errors in the least confident tenth": 100 * errors[doubtful].sum() / errors.sum(),
             "Area under ROC, %": 100 * roc_auc_score(errors, -confidence),
+            "Calibration error, %": 100 * calibration_error(confidence, ~errors),
             "% at 0.8 or more": 100 * sure.mean(),
             "% of those wrong": 100 * errors[sure].mean(),
         }
 
     def added(self, draw: int) -> dict[str, float]:
-        """With vegetation as one class, and only where the rules lack a class."""
+        """With vegetation as one class, and only for scenes with a class beyond 2 to 6."""
         seeds = self.seeds("clicks", draw)
-        own = np.where(is_foreign(seeds), seeds, 0)
+        own = np.where(np.isin(seeds, AUTOMATIC), 0, seeds)
         if not own.any() or len(np.unique(self.truth[self.truth > 0])) < 3:
             return {}
         results = {
@@ -111,7 +114,6 @@ class Trial:
                 xyz + np.array([1e6, 2e6, 1e3]) / 7,
                 np.random.default_rng(draw).permutation(rows),
             ),
-            "Rounded to 0.001 ft": (np.round(xyz / FOOT, 3) * FOOT, rows),
             "Rounded to 0.01 ft": (np.round(xyz / FOOT, 2) * FOOT, rows),
             "In degrees": (by_way_of_degrees(xyz), rows),
         }
@@ -126,7 +128,7 @@ class Trial:
     def _named(self, seeds: np.ndarray) -> set[tuple[float, ...]]:
         """The places of the seeds that the mis-click warning counts."""
         samples = Samples.draw(
-            SeededScene.of(replace(self.cloud, labels=seeds), self.scene, Options()), None
+            SeededScene.of(replace(self.cloud, labels=seeds), self.prepared, Options()), None
         ).seeds
         return {tuple(samples.xyz[row]) for row, _ in vetting.misfits(samples)}
 

@@ -11,7 +11,7 @@ from common import HERE, LARGEST_SCENE, SATPC, argument_parser, print_header, pr
 CGAL = "CGAL", [sys.executable, str(HERE / "peer_cgal.py")]
 VOTE = "PDAL vote", [sys.executable, str(HERE / "peer_pdal.py"), "vote"]
 RULES = "PDAL rules", [sys.executable, str(HERE / "peer_pdal.py"), "rules"]
-PEERS = dict.fromkeys(scorecard.PROTOCOLS, CGAL) | {"noisy": VOTE, "bare": RULES, "terrain": RULES}
+PEERS = dict.fromkeys(scorecard.PROTOCOLS, CGAL) | dict.fromkeys(scorecard.UNSEEDED, RULES) | {"noisy": VOTE}
 
 Trials = dict[str, list[dict]]  # by scene
 
@@ -51,12 +51,6 @@ def print_scenes(ours: dict[str, Trials], theirs: dict[str, Trials], paths: list
 
 
 def print_remarks(ours: dict[str, Trials], theirs: dict[str, Trials]) -> None:
-    if "bare" in theirs:
-        us, smrf = (
-            np.mean([run[0]["iou"][scorecard.GROUND] for run in side["bare"].values()])
-            for side in (ours, theirs)
-        )
-        print(f"Ground IoU under `bare`: {us:.1f}, and {smrf:.1f} for `filters.smrf`.")
     if LARGEST_SCENE in theirs.get("clicks", {}):
         us, cgal = (
             np.median([t["seconds"] for t in side["clicks"][LARGEST_SCENE]]) for side in (ours, theirs)
@@ -67,11 +61,12 @@ def print_remarks(ours: dict[str, Trials], theirs: dict[str, Trials]) -> None:
 def main() -> None:
     parser = argument_parser(__doc__)
     parser.add_argument("--protocols", nargs="+", choices=PEERS, default=list(PEERS))
+    parser.add_argument("--set", choices=["scenes", "wide"], default="scenes")
     parser.add_argument("--only", default="*", help="a pattern of scene names")
     parser.add_argument("--draws", type=int, default=3)
     parser.add_argument("--no-peers", action="store_true", help="CGAL takes nearly all of the time")
     arguments = parser.parse_args()
-    paths = scenes(arguments.data, arguments.only)
+    paths = scenes(arguments.data, arguments.only, arguments.set)
 
     ours, theirs = {}, {}
     for protocol in arguments.protocols:

@@ -23,16 +23,16 @@ LARGEST_SCENE = "ahn3-delft"
 def argument_parser(description: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument(
-        "--data", type=Path, default=DATA, help="the folder that holds scenes, tiles and tabular"
+        "--data", type=Path, default=DATA, help="the folder that holds scenes, wide, tiles and tabular"
     )
     return parser
 
 
-def scenes(data: Path, pattern: str = "*") -> list[Path]:
+def scenes(data: Path, pattern: str = "*", folder: str = "scenes") -> list[Path]:
     """LAZ files whose class is the truth, with 0 for "not scored"."""
-    found = sorted((data / "scenes").glob(f"{pattern}.laz"))
+    found = sorted((data / folder).glob(f"{pattern}.laz"))
     if not found:
-        raise SystemExit(f"There is no {data / 'scenes' / pattern}.laz: name the data's folder with --data.")
+        raise SystemExit(f"There is no {data / folder / pattern}.laz: name the data's folder with --data.")
     return found
 
 
@@ -66,6 +66,12 @@ def peak_resident(pid: int) -> int:
         if peak := re.search(r"VmHWM:\s*(\d+) kB", Path(f"/proc/{pid}/status").read_text()):
             return 1024 * int(peak[1])
     return 0
+
+
+def calibration_error(confidence: np.ndarray, right: np.ndarray) -> float:
+    """The expected calibration error, over ten bins of equal width."""
+    bins = np.minimum(10 * confidence, 9).astype(int)
+    return float(np.abs(np.bincount(bins, confidence - right)).sum() / len(right))
 
 
 def print_row(*cells: object) -> None:

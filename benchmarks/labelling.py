@@ -18,7 +18,8 @@ from sat_pointcloud import io, pipeline
 from sat_pointcloud.core import metrics
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.lidar.seeds.active_learning import suggestions
-from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene, prepare
+from sat_pointcloud.lidar.seeds.preparation import prepare
+from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
 from sat_pointcloud.viewer.session import Session
 
 BUDGET, FIRST, ROUNDS = 20, 5, 5  # labels a class in all and at the start; rounds of suggestions
@@ -43,16 +44,16 @@ def compare(path: Path, draws: int) -> np.ndarray:
     """Mean IoU in percent from random and from suggested labels, scored on points that neither labelled."""
     cloud = io.open_scan(path).read()
     truth = cloud.labels
-    scene = prepare(replace(cloud, labels=np.zeros_like(truth)), OPTIONS)
+    prepared = prepare(replace(cloud, labels=np.zeros_like(truth)), OPTIONS)
 
     def classify(rows: np.ndarray) -> pipeline.Result:
-        return pipeline.classify(replace(cloud, labels=seeded(truth, rows)), OPTIONS, scene=scene)
+        return pipeline.classify(replace(cloud, labels=seeded(truth, rows)), OPTIONS, prepared=prepared)
 
     def suggest(rows: np.ndarray, count: int) -> np.ndarray:
         labelled = replace(cloud, labels=seeded(truth, rows))
         last = classify(rows)
         return suggestions(
-            SeededScene.of(labelled, scene, OPTIONS), last.labels, last.confidence, count, truth > 0
+            SeededScene.of(labelled, prepared, OPTIONS), last.labels, last.confidence, count, truth > 0
         )
 
     scores = []
