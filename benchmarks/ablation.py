@@ -40,7 +40,9 @@ class Trial:
         return scorecard.PROTOCOLS[protocol](self.cloud.xyz, self.truth, np.random.default_rng(draw))
 
     def classify(self, seeds: np.ndarray, **options: object) -> pipeline.Result:
-        return pipeline.classify(replace(self.cloud, labels=seeds), Options(**options), prepared=self.prepared)
+        return pipeline.classify(
+            replace(self.cloud, labels=seeds), Options(**options), prepared=self.prepared
+        )
 
     def miou(self, seeds: np.ndarray, **options: object) -> float:
         scored = (self.truth > 0) & (seeds == 0)
@@ -59,7 +61,9 @@ class Trial:
         queues = [rng.permutation(rows) for rows in scorecard.members(self.truth)]
         share = min(MANY_SHARE, MOST_SEEDS / sum(map(len, queues)))
         chosen = {f"{count} a class": [rows[:count] for rows in queues] for count in CLICK_COUNTS}
-        chosen[f"{MANY_SHARE:.0%}, up to {MOST_SEEDS:,}"] = [rows[: round(share * len(rows))] for rows in queues]
+        chosen[f"{MANY_SHARE:.0%}, up to {MOST_SEEDS:,}"] = [
+            rows[: round(share * len(rows))] for rows in queues
+        ]
         return {name: self.miou(scorecard.keep(self.truth, rows)) for name, rows in chosen.items()}
 
     def slips(self, draw: int) -> dict[str, float]:

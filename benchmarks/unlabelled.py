@@ -1,4 +1,4 @@
-"""The stock model on every scene with no labels: IoU by class, ground beside PDAL's SMRF, and false alarms."""
+"""Every scene with no labels: IoU by class, ground beside PDAL's SMRF, and false alarms."""
 
 import subprocess
 import sys
@@ -8,9 +8,28 @@ from pathlib import Path
 import laspy
 import numpy as np
 import scorecard
-from common import HERE, SATPC, argument_parser, calibration_error, print_header, print_row, scenes, write_bare
+from common import (
+    HERE,
+    SATPC,
+    argument_parser,
+    calibration_error,
+    print_header,
+    print_row,
+    scenes,
+    write_bare,
+)
 
-from sat_pointcloud.core.classes import BRIDGE, GROUND, HIGH_NOISE, KINDS, LOW_NOISE, OTHER, TOWER, WATER, WIRE
+from sat_pointcloud.core.classes import (
+    BRIDGE,
+    GROUND,
+    HIGH_NOISE,
+    KINDS,
+    LOW_NOISE,
+    OTHER,
+    TOWER,
+    WATER,
+    WIRE,
+)
 
 BESIDE_TRAINING_DATA = {"ign-urban", "ahn3-delft", "ign-water-forest"}
 WITH_VEHICLES, VEHICLE = {"oakland-street", "street-wires", "car-sweep"}, 20
@@ -34,7 +53,9 @@ def measure(scene: Path) -> dict[str, float]:
     row = {}
     if scorecard.applies(scene, "named"):
         ious = scorecard.score(result[scored], truth[scored])[1]
-        row = {KINDS[code].capitalize(): iou for code, iou in ious.items()} | {"mIoU": np.mean([*ious.values()])}
+        row = {KINDS[code].capitalize(): iou for code, iou in ious.items()} | {
+            "mIoU": np.mean([*ious.values()])
+        }
         row["Calibration error"] = 100 * calibration_error(las.Confidence[scored], (result == truth)[scored])
     for title, given in ("Ground, `satpc`", result), ("Ground, SMRF", smrf):
         row[title] = scorecard.score(given[labelled], truth[labelled])[1][GROUND]
@@ -62,7 +83,9 @@ def main() -> None:
         measured = {scene.stem: measure(scene) for scene in scenes(data, folder=folder)}
         mious = {name: row["mIoU"] for name, row in measured.items() if "mIoU" in row}
         apart = [miou for name, miou in mious.items() if name not in BESIDE_TRAINING_DATA]
-        means.append(f"`{folder}`: {np.mean([*mious.values()]):.1f}, or {np.mean(apart):.1f} away from training data.")
+        means.append(
+            f"`{folder}`: {np.mean([*mious.values()]):.1f}, or {np.mean(apart):.1f} away from training data."
+        )
         rows |= measured
     print_table(rows, dict.fromkeys([*map(str.capitalize, KINDS.values()), "mIoU", "Calibration error"], 1))
     alarms = {"In absent classes": 2, "Called noise": 2, "Vehicles in class 1": 0}

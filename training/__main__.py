@@ -19,7 +19,10 @@ from training.optimiser import Optimiser
 from training.torch_network import Network
 
 STEPS = 5000
-WEIGHTS, CASE = data.ROOT / "sat_pointcloud/lidar/stock/weights.npz", data.ROOT / "tests/lidar/stock/torch_case.npz"
+WEIGHTS, CASE = (
+    data.ROOT / "sat_pointcloud/lidar/stock/weights.npz",
+    data.ROOT / "tests/lidar/stock/torch_case.npz",
+)
 
 _WARM_UP, _COOL_DOWN = 60, 0.6  # steps, and the share of all steps
 _REPLAYS = (0, 40, 120)  # an example serves again after so many steps, since it is dear to make
@@ -97,9 +100,7 @@ def store_case(network: Network, cloud: Cloud) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=data.FOLDER)
-    parser.add_argument(
-        "--work", type=Path, default=data.WORK, help="for scans and checkpoints"
-    )
+    parser.add_argument("--work", type=Path, default=data.WORK, help="for scans and checkpoints")
     parser.add_argument("--steps", type=int, default=STEPS)
     args = parser.parse_args()
     args.work.mkdir(parents=True, exist_ok=True)

@@ -46,7 +46,10 @@ def main() -> None:
     names = [(KINDS | {OTHER: "other"})[code].capitalize() for code in CODES]
     print("| Sensor | Scans |", " | ".join(names), "|\n" + "|---" * (2 + len(names)) + "|")
     for kind, each in sorted(tallies.items()):
-        cells = (f"{100 * both / either:.0f}" * int(size >= _FEWEST_POINTS) for size, both, either in sum(each).T + 1e-9)
+        cells = (
+            f"{100 * both / either:.0f}" * int(size >= _FEWEST_POINTS)
+            for size, both, either in sum(each).T + 1e-9
+        )
         print(f"| {kind.capitalize()} | {len(each)} |", " | ".join(cells), "|")
 
 

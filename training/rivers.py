@@ -1,4 +1,4 @@
-"""Rivers, lakes and bridges, cut into real scans. The open data has few, and they must be seen among real things."""
+"""Rivers, lakes and bridges, cut into real scans. They are scarce, and must be seen among real things."""
 
 from dataclasses import replace
 

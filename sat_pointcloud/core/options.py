@@ -133,7 +133,7 @@ class Options:
             raise SatpcError("Automatic seeds cannot be both turned off and added: drop one of the two.")
         if unknown := [code for code in self.find if kind_of(code) not in STANDARD]:
             raise SatpcError(
-                f"Class {unknown[0]} cannot be found without seeds: give --find some of {', '.join(KINDS.values())}."
+                f"Class {unknown[0]} needs seeds: give --find some of {', '.join(KINDS.values())}."
             )
         if both := sorted(set(self.complete) & set(self.clicked)):
             raise SatpcError(f"Class {both[0]} cannot be both --complete and --clicked: drop one of the two.")

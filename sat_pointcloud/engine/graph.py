@@ -48,6 +48,11 @@ class Graph:
         tails, heads = both.row[kept].astype(np.uint32), both.col[kept].astype(np.uint32)
         return cls(matrix.shape[0], tails, heads, both.data[kept].astype(np.float32))
 
+    def plus(self, *others: Graph) -> Graph:
+        """With the edges of other graphs on the same nodes. An edge that stands twice acts as their sum."""
+        columns = zip(*((graph.tails, graph.heads, graph.weights) for graph in (self, *others)), strict=True)
+        return Graph(self.size, *map(np.concatenate, columns)) if others else self
+
     def to_matrix(self) -> sparse.csr_array:
         """The symmetric matrix of edge weights."""
         from scipy import sparse

@@ -119,11 +119,17 @@ class Session:
         seeds = self.seeds
         if self.round is None or self.round.seeds != seeds:
             # After an undo, the rounds that knew the undone seeds are no place to start from.
-            self._rounds = [past for past in self._rounds[-_KEPT_ROUNDS:] if past.seeds.items() <= seeds.items()]
+            self._rounds = [
+                past for past in self._rounds[-_KEPT_ROUNDS:] if past.seeds.items() <= seeds.items()
+            ]
             last = self._rounds[-1] if self._rounds else None
             if not last or last.seeds != seeds:
-                cloud = replace(self.cloud, labels=self.labels(seeds), previous=last.result.labels if last else None)
-                self._rounds.append(Round(seeds, pipeline.classify(cloud, self.options, prepared=self.prepared)))
+                cloud = replace(
+                    self.cloud, labels=self.labels(seeds), previous=last.result.labels if last else None
+                )
+                self._rounds.append(
+                    Round(seeds, pipeline.classify(cloud, self.options, prepared=self.prepared))
+                )
             self.round = self._rounds[-1]
         return self.round
 

@@ -45,7 +45,7 @@ class Voxels:
 def pyramid(
     xyz: np.ndarray, signals: np.ndarray, keys: np.ndarray, cell: float, doublings: Sequence[int]
 ) -> list[Voxels]:
-    """Ever larger voxels: the cells of the sorted `keys`, `cell` metres wide, doubled so often at each step."""
+    """Ever larger voxels: the cells of the sorted `keys`, `cell` metres wide, doubled so often a step."""
     counts, voxel_of, levels = np.ones(len(xyz), np.float32), np.arange(len(xyz), dtype=np.int32), []
     for doubling in doublings:
         keys, cell = keys >> 3 * doubling, cell * 2**doubling

@@ -6,7 +6,6 @@ import numpy as np
 
 from sat_pointcloud.core.classes import GROUND, HIGH_VEGETATION, OTHER
 from sat_pointcloud.lidar.learning.forest import normalised
-from sat_pointcloud.lidar.learning.strata import Strata
 from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
 from sat_pointcloud.lidar.spatial.raster import Grid, dilate
 

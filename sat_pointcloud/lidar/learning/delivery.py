@@ -97,7 +97,7 @@ class Evidence:
         unlabelled = self.samples.unlabelled
         on_ground = unlabelled.parts[:, PART_CODES == GROUND].sum(axis=1) > 0.5
         totals = self.totals @ TO_CLASSES
-        rates = 1 - self.unlabelled @ TO_CLASSES / (totals + 1e-9)
+        rates = 1 - (self.unlabelled + self.labelled[GROUND]) @ TO_CLASSES / (totals + 1e-9)
         neglected = (totals > _LARGE * totals.sum()) & (rates < self.coverage(GROUND) / _THINNED)
         return bool(
             neglected[CODES != GROUND].any() and unlabelled.loose[on_ground].sum() >= on_ground.sum() / 2

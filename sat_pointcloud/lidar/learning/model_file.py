@@ -32,7 +32,13 @@ _TYPES = {
     "left": "<u4",
     "shares": "<f4",
 }
-_TYPES_SINCE_2 = {"exposure": "<f8", "fields": "|u1", "affinity": "<f4", "complete": "<i4", "strata_hold": "<f8"}
+_TYPES_SINCE_2 = {
+    "exposure": "<f8",
+    "fields": "|u1",
+    "affinity": "<f4",
+    "complete": "<i4",
+    "strata_hold": "<f8",
+}
 _TREE_ARRAYS = ("roots", "feature", "threshold", "left", "shares")
 
 

@@ -4,12 +4,12 @@ import numpy as np
 
 from sat_pointcloud.lidar.features.table import FeatureTable
 from sat_pointcloud.lidar.learning.forest import Forest, normalised
-from sat_pointcloud.lidar.learning.transfer import weighed
 from sat_pointcloud.lidar.learning.samples import Samples
+from sat_pointcloud.lidar.learning.transfer import weighed
 from sat_pointcloud.lidar.spatial.frame import winners
 
-from tune import P
 _POWER = 0.35  # 1 would be Bayes' rule, which gives up rare classes for a little overall accuracy
+_CORRECTING_POWER = 0.1  # the last result has leant already
 
 _FEWEST_CLICKS, _MOST_CLICKS = 20, 500  # fewer show nothing, and more were not picked one by one
 _HARD, _TYPICAL = 0.25, 0.4  # the typicality at which the priors vanish, and at which they apply in full
@@ -18,7 +18,9 @@ _COMPARED = 2000  # unlabelled points
 _IMAGINED_SEEDS = 2  # typical ones added to each class, so that a few odd seeds prove nothing
 
 
-def class_priors(forest: Forest, affinity: np.ndarray, codes: np.ndarray, samples: Samples, correcting: bool) -> np.ndarray:
+def class_priors(
+    forest: Forest, affinity: np.ndarray, codes: np.ndarray, samples: Samples, correcting: bool
+) -> np.ndarray:
     """What to multiply the forest's votes by.
 
     Seeds placed on mistakes already show where a rare class ends. Priors would only eat into it, so they
@@ -31,8 +33,8 @@ def class_priors(forest: Forest, affinity: np.ndarray, codes: np.ndarray, sample
     priors = np.ones(len(counts))
     for _ in range(3):
         sizes = np.bincount((votes * priors).argmax(axis=1), minlength=len(priors)) + 1 + len(votes) / 1000
-        priors = (sizes / counts) ** (P['cpower'] if correcting else P['power'])
-    if P['fade'] and not seeds.automatic.any() and len(votes) and _FEWEST_CLICKS <= len(seeds.codes) <= _MOST_CLICKS:
+        priors = (sizes / counts) ** (_CORRECTING_POWER if correcting else _POWER)
+    if not seeds.automatic.any() and len(votes) and _FEWEST_CLICKS <= len(seeds.codes) <= _MOST_CLICKS:
         others = unlabelled.features[winners(unlabelled.tickets, _COMPARED)]
         typicality = np.average(_typicality(seeds, FeatureTable.of(others), priors), weights=sizes)
         priors **= np.interp(typicality, (_HARD, _TYPICAL), (0, 1))

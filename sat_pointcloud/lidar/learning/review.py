@@ -19,11 +19,18 @@ from sat_pointcloud.lidar.stock.parts import CODES, TO_CLASSES
 
 _NAMED_MISFITS = 5
 _LARGE_SHARE = 0.05  # of the scan
+_STRAY_SEEDS = 0.1  # so many of a class may lie on another kind of thing, without standing for it
 _SURE = 0.8
 
 
 def review(
-    samples: Samples, counts: LabelCounts, options: Options, report: Report, *, to_save: bool = False, correcting: bool = False,
+    samples: Samples,
+    counts: LabelCounts,
+    options: Options,
+    report: Report,
+    *,
+    to_save: bool = False,
+    correcting: bool = False,
 ) -> tuple[Samples, Delivery]:
     """The samples to learn from, and the part that each class plays.
 
@@ -91,22 +98,26 @@ def _check_enough(samples: Samples, counts: LabelCounts, options: Options, repor
 
 
 def _unseeded_kinds(samples: Samples, report: Report) -> list[str]:
-    """Warn of a large standard class on which no seed lies, since it will be given some other class."""
+    """Warn of a large standard class that no seeds stand for, since it will be given some other class."""
     unlabelled, seeds, warnings = samples.unlabelled, samples.seeds, []
-    beliefs, seeded = unlabelled.parts @ TO_CLASSES, (seeds.parts @ TO_CLASSES).max(axis=0)
+    beliefs = unlabelled.parts @ TO_CLASSES
+    seeded = np.max(
+        [seeds.parts[seeds.codes == code].mean(axis=0) for code in set(seeds.codes)] @ TO_CLASSES, axis=0
+    )
     named = set(map(kind_of, np.unique(seeds.codes).tolist()))
     for rank, code in enumerate(CODES.tolist()):
         found = unlabelled.xyz[beliefs[:, rank] > _SURE]
         if (
             samples.outdoors.all()
             and code in KINDS.keys() - named
-            and seeded[rank] < 0.5
+            and seeded[rank] < _STRAY_SEEDS
             and len(found) > _LARGE_SHARE * len(beliefs)
         ):
             thickest = found[nearest((found - found[0]).astype(np.float32), 20)[1][:, -1].argmin()]
             warnings.append(
-                f"About {len(found) / len(beliefs):.0%} of the scan looks like {KINDS[code]} and like none of your seeds, "
-                f"as at {report.place(thickest)}, so its class is likely wrong: label a few points there, or pass --add-auto-seeds."
+                f"About {len(found) / len(beliefs):.0%} of the scan looks like {KINDS[code]} "
+                f"and like none of your seeds, as at {report.place(thickest)}, so its class is likely wrong: "
+                "label a few points there, or pass --add-auto-seeds."
             )
     return warnings
 

@@ -9,7 +9,7 @@ import numpy as np
 from sat_pointcloud.core.cloud import NO_LABEL
 from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
 from sat_pointcloud.lidar.spatial.frame import winners
-from sat_pointcloud.lidar.stock.parts import CODES, TO_CLASSES
+from sat_pointcloud.lidar.stock.recognition import likeliest
 
 _MAX_PER_CLASS = 8000
 _MAX_AUTOMATIC = 400  # of each class
@@ -48,7 +48,7 @@ class Samples:
             codes=codes,
             automatic=np.arange(len(points)) >= given,
             parts=parts,
-            taken_for=CODES[(parts @ TO_CLASSES).argmax(axis=1)] if previous is None else previous[points],
+            taken_for=likeliest(parts) if previous is None else previous[points],
             loose=_is_loose(seeded, points),
             outdoors=np.full(len(points), seeded.prepared.is_landscape),
             heights=seeded.heights[points],
@@ -93,7 +93,5 @@ def _fair_draw(codes: np.ndarray, tickets: np.ndarray, most: int = _MAX_PER_CLAS
     drawn = [np.empty(0, np.intp)]
     for code in np.unique(codes):
         members = np.flatnonzero(codes == code)
-        drawn.append(
-            members[winners(tickets[members], _MAX_UNLABELLED if code == NO_LABEL else most)]
-        )
+        drawn.append(members[winners(tickets[members], _MAX_UNLABELLED if code == NO_LABEL else most)])
     return np.concatenate(drawn)

@@ -16,7 +16,8 @@ _USUAL_ODDS = 6  # that a survey has the usual cut
 _OTHER_CUTS = np.exp(np.linspace(-2.5, 3, 221))  # as multiples of the usual one
 _AGREEMENT = 0.55, 0.75  # of seeds with the cuts, at which those count for nothing, and in full
 _IMAGINED_SEEDS = 10  # that agree
-_MANY_SEEDS = 500  # of the rarest layer, at which the forest has half the say
+_FULL_HOLD = 1.2  # above 1, so that with few seeds the forest has no say
+_MANY_SEEDS = 360  # of the rarest layer, at which that is halved
 
 
 @dataclass(frozen=True)
@@ -32,11 +33,18 @@ class Strata:
         if len(layers) < 2:
             return cls()
         cuts, agreements = zip(
-            *(_cut(layers[lower], layers[upper], usual_cuts[VEGETATION.index(upper) - 1]) for lower, upper in pairwise(layers)),
+            *(
+                _cut(layers[lower], layers[upper], usual_cuts[VEGETATION.index(upper) - 1])
+                for lower, upper in pairwise(layers)
+            ),
             strict=True,
         )
-        need = 1.2 / (1 + min(map(len, layers.values())) / _MANY_SEEDS * 1.4)
-        return cls(tuple(layers), tuple(sorted(cuts)), min(1.0, need * float(np.interp(min(agreements), _AGREEMENT, (0, 1)))))
+        need = _FULL_HOLD / (1 + min(map(len, layers.values())) / _MANY_SEEDS)
+        return cls(
+            tuple(layers),
+            tuple(sorted(cuts)),
+            min(1.0, need * float(np.interp(min(agreements), _AGREEMENT, (0, 1)))),
+        )
 
     def merge(self, codes: np.ndarray) -> np.ndarray:
         """Give all layers one code."""
@@ -55,11 +63,13 @@ class Strata:
 
 
 def _cut(below: np.ndarray, above: np.ndarray, usual: float) -> tuple[float, float]:
-    """The median of the likely cuts between two sorted sets of heights, and how many of them agree with it."""
+    """The median of the likely cuts between two sorted sets of heights, and the share that agrees with it."""
     tried = usual * _OTHER_CUTS
     sizes = np.array([len(below), len(above)])
     astray = below[:: len(below) // 1000 + 1, None] - tried, tried - above[:: len(above) // 1000 + 1, None]
-    misfits = np.minimum(sizes, _TELLING_SEEDS) @ [(each / _TERRAIN_ERROR).clip(0, 1).mean(axis=0) for each in astray]
+    misfits = np.minimum(sizes, _TELLING_SEEDS) @ [
+        (each / _TERRAIN_ERROR).clip(0, 1).mean(axis=0) for each in astray
+    ]
     prior = 1 / (1 + np.log(_OTHER_CUTS) ** 2)
     prior[np.abs(_OTHER_CUTS - 1).argmin()] += _USUAL_ODDS * prior.sum()
     running = np.cumsum(prior * _ODDS_OF_A_MISFIT ** (misfits - misfits.min()))

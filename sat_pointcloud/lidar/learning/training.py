@@ -53,7 +53,7 @@ def strata(seeds: Samples, delivery: Delivery, options: Options) -> Strata:
 
 
 def _tries(seeds: Samples) -> int:
-    """Many true labels repay a harder search for splits. On automatic ones it would only find the stock model."""
+    """Many true labels repay a harder search for splits. Automatic ones would only lead to their source."""
     if seeds.automatic.any():
         return USUAL_TRIES
     return int(np.clip(len(seeds.codes) / _SEEDS_PER_TRY, USUAL_TRIES, _MOST_TRIES))

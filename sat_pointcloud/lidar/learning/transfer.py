@@ -9,16 +9,15 @@ from sat_pointcloud.lidar.learning.forest import normalised
 from sat_pointcloud.lidar.learning.samples import Samples
 from sat_pointcloud.lidar.stock.parts import PART_CODES
 
-from tune import P
 _TELLING_SEEDS = 20  # more than so many say no more about a class's parts
 _IMAGINED_SEEDS = 10  # added to each class, on the parts that its code names
 _UNNAMED = 0.03  # how much less often they lie on any other part
-_LEAST_VOTE = 0.02
+_LEAST_VOTE = 0.05
 _STOCK_SAY = 0.5  # the power of the stock model's opinion, where the forest's is 1
 
 
 def standard_affinity(codes: Sequence[int]) -> np.ndarray:
-    """(parts, K): 1 where a class's code names the part. Water is ground, and the rest other, if not asked for."""
+    """(parts, K): 1 where a class's code names the part. Unasked for, water is ground and the rest other."""
     kinds = [kind_of(code) for code in codes]
     spare = np.where((PART_CODES == WATER) & (GROUND in kinds), GROUND, OTHER)
     wanted = np.where(np.isin(PART_CODES, kinds), PART_CODES, spare)
@@ -40,4 +39,4 @@ def weighed(votes: np.ndarray, parts: np.ndarray, affinity: np.ndarray, untaught
     """(n, K) scores: the forest's votes, each weighed by how well the point's parts suit that class."""
     suited = parts @ affinity
     votes[:, untaught] = suited[:, untaught] ** 2
-    return (votes + np.float32(P['least'])) * suited**P['say']
+    return (votes + np.float32(_LEAST_VOTE)) * suited**_STOCK_SAY

@@ -11,11 +11,13 @@ from sat_pointcloud.lidar.learning.forest import Forest
 from sat_pointcloud.lidar.learning.samples import Samples
 from sat_pointcloud.lidar.spatial.frame import winners
 
-from tune import P
 _JURIES, _JURY_TREES = 16, 4
 _FEWEST_JURORS, _MOST_JURORS = 2, 40  # seeds on each side
 _YIELD = 0.35  # the vote for a clicked class at which an automatic seed goes
 _REMNANT = 0.5  # if no more of a standard class's seeds are left, it was the clicked class all along
+_TEACHING_SEEDS = 100  # automatic ones of each class, if some class has no others
+_STEADYING_SEEDS = 40  # if every class has clicks too
+_DISPUTED = 0.5  # the share of the leading vote below which a remembered class is in doubt
 
 _FOLDS = 5
 _FOLD_TREES = 64
@@ -46,10 +48,10 @@ def reconciled(samples: Samples, delivery: Delivery) -> tuple[Samples, Delivery]
             kept[found[stays]] = True
     samples = samples.take(kept)
     if delivery.supplied:
-        return _thinned(samples, P['auto']), replace(delivery, supplied=tuple(left))
+        return _thinned(samples, _TEACHING_SEEDS), replace(delivery, supplied=tuple(left))
     if set(left) <= set(delivery.clicked):
-        return _thinned(_undisputed(samples), P['pseudo']), replace(delivery, remembered=tuple(left))
-    return _thinned(samples, P['auto']), replace(delivery, remembered=tuple(left))
+        return _thinned(_undisputed(samples), _STEADYING_SEEDS), replace(delivery, remembered=tuple(left))
+    return _thinned(samples, _TEACHING_SEEDS), replace(delivery, remembered=tuple(left))
 
 
 def _thinned(samples: Samples, most: int) -> Samples:
@@ -64,15 +66,17 @@ def _thinned(samples: Samples, most: int) -> Samples:
 def _undisputed(samples: Samples) -> Samples:
     """Without the automatic seeds that the user's own would clearly give another class."""
     own, found = samples.take(~samples.automatic).seeds, np.flatnonzero(samples.automatic)
-    codes, ranks = np.unique(own.codes, return_inverse=True)
+    codes, ranks = np.unique(_as_kinds(own.codes), return_inverse=True)
     forest = Forest.fit(own.features, ranks, len(codes), _FOLD_TREES)
     votes = forest.predict(FeatureTable.of(samples.features[found]))
-    backing = votes[np.arange(len(found)), np.searchsorted(codes, samples.codes[found])]
-    return samples.take(np.delete(np.arange(len(samples.codes)), found[backing < P['drop'] * votes.max(axis=1)]))
+    backing = votes[np.arange(len(found)), np.searchsorted(codes, _as_kinds(samples.codes[found]))]
+    return samples.take(
+        np.delete(np.arange(len(samples.codes)), found[backing < _DISPUTED * votes.max(axis=1)])
+    )
 
 
 def _votes_for(clicks: np.ndarray, found: np.ndarray) -> np.ndarray:
-    """Each `found` row's vote for the `clicks`, on equal terms: about a half if the two cannot be told apart."""
+    """Each `found` row's vote for the `clicks`, on equal terms: about a half if the two are alike."""
     size, rng = min(len(clicks), len(found), _MOST_JURORS), np.random.default_rng(0)
     votes = np.zeros(len(found), np.float32)
     for _ in range(_JURIES if size >= _FEWEST_JURORS else 0):
@@ -84,9 +88,7 @@ def _votes_for(clicks: np.ndarray, found: np.ndarray) -> np.ndarray:
 
 def misfits(seeds: Samples) -> list[tuple[int, int]]:
     """The user's seeds that the other seeds firmly give to another class: each one's row, and that class."""
-    # Low and high vegetation differ by a cut in height, which a click can miss narrowly and harmlessly.
-    kinds = np.where(np.isin(seeds.codes, VEGETATION), VEGETATION[-1], seeds.codes)
-    codes, ranks = np.unique(kinds, return_inverse=True)
+    codes, ranks = np.unique(_as_kinds(seeds.codes), return_inverse=True)
     clicks = np.bincount(ranks, ~seeds.automatic)[ranks]
     checked = ~seeds.automatic & (clicks >= _FEWEST_CLICKS) & (clicks <= _MOST_CLICKS)
     if not checked.any():
@@ -103,3 +105,8 @@ def misfits(seeds: Samples) -> list[tuple[int, int]]:
     own, rival = votes[np.arange(len(ranks)), ranks], votes.max(axis=1)
     rows = np.flatnonzero((own < _OWN_VOTE) & (rival > _RIVAL_VOTE))
     return [(int(row), int(codes[votes[row].argmax()])) for row in rows[np.argsort(-rival[rows])]]
+
+
+def _as_kinds(codes: np.ndarray) -> np.ndarray:
+    """Low and high vegetation differ by a cut in height, which a click can miss narrowly and harmlessly."""
+    return np.where(np.isin(codes, VEGETATION), VEGETATION[-1], codes)

@@ -43,7 +43,9 @@ class WarmStart:
     def codes_of(self, ranks: np.ndarray) -> np.ndarray:
         """(n,) class codes, with vegetation cut into its layers."""
         codes = self.codes[ranks]
-        return np.where(codes == self.strata.codes[-1], self.layers, codes) if self.strata.codes else codes
+        if self.layers is None or not self.strata.codes:
+            return codes
+        return np.where(codes == self.strata.codes[-1], self.layers, codes)
 
 
 def from_seeds(seeded: SeededScene, counts: LabelCounts, options: Options, report: Report) -> WarmStart:

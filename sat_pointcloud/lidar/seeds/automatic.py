@@ -21,7 +21,7 @@ def sure_seeds(seeded: SeededScene) -> np.ndarray:
 
 
 def remembered_seeds(seeded: SeededScene, previous: np.ndarray, options: Options) -> np.ndarray:
-    """The (n,) `previous` classes of the unlabelled points. What the user has not corrected is mostly right."""
+    """The (n,) `previous` classes of the unlabelled points. What stands uncorrected is mostly right."""
     no_class = {0, *options.protected, LOW_NOISE, HIGH_NOISE}
     if options.min_confidence:  # doubtful points were left as they came
         no_class.update(options.unlabelled)

@@ -16,6 +16,7 @@ from sat_pointcloud.lidar.spatial.duplicates import find_duplicates
 from sat_pointcloud.lidar.spatial.frame import Frame
 from sat_pointcloud.lidar.spatial.gauge import Gauge, frame_for
 from sat_pointcloud.lidar.stock.landscape import is_landscape
+from sat_pointcloud.lidar.stock.plausibility import plausible
 from sat_pointcloud.lidar.stock.recognition import Recognition
 from sat_pointcloud.lidar.terrain.noise import find_noise
 
@@ -45,7 +46,7 @@ def prepare(cloud: Cloud, options: Options, frame: Frame | None = None) -> Prepa
         noise = _noise(cloud, distinct, frame, options)
         noise[copies] = noise[originals]
         scene = Scene.of(cloud, distinct[noise[distinct] < 0], frame, options.k)
-        stock, outdoors = Recognition.of(scene), is_landscape(scene)
+        stock, outdoors = plausible(Recognition.of(scene), scene), is_landscape(scene)
         if outdoors and (ground := stock.belief_in(GROUND, WATER) > _SURE_GROUND).any():
             scene = replace(scene, terrain=scene.terrain.through(ground, scene.xyz[:, :2]))
 

@@ -8,17 +8,17 @@ from sat_pointcloud.engine.parallel import in_blocks, kernel, together
 from sat_pointcloud.engine.sat import smooth_and_threshold
 from sat_pointcloud.lidar.features.affinity import spatial_weights
 from sat_pointcloud.lidar.features.context import soft_height
-from sat_pointcloud.lidar.features.shape import SCATTER, TILT, FIRST_SIGNAL, group_means
-from tune import P
-from sat_pointcloud.lidar.smoothing.patches import patch_edges
+from sat_pointcloud.lidar.features.shape import SCATTER, group_means
 from sat_pointcloud.lidar.learning.forest import normalised
 from sat_pointcloud.lidar.learning.warm_start import WarmStart
 from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
+from sat_pointcloud.lidar.smoothing.patches import patch_edges
 
 _SHARPNESS = 3  # the power that votes are raised to, since they are softer than the odds they stand for
 _NEUTRAL_SCORE = 0.7  # a node that is surer than this holds on to its class harder
 _TOLERANCE = 0.02  # thresholding needs far less than an exact minimiser
 _MAX_STEPS = 30
+_CORRECTED_ODDS, _UNASKED_ODDS = 0.83, 0.4  # of a change from the last result
 
 # Squared differences at which an edge's weight falls to 1/e.
 _SCORE_WIDTH = 0.5
@@ -32,11 +32,7 @@ _NEGLIGIBLE = 1e-3
 def smooth(seeded: SeededScene, warm: WarmStart, options: Options) -> tuple[np.ndarray, np.ndarray]:
     """(n,) class codes, and the confidence in them."""
     scene, scores, seeds, heights = seeded.scene, warm.scores, warm.seeds, warm.heights
-    fresh = scores
-    if warm.previous is not None:
-        K = scores.shape[1]; M = np.full((K + 1, K), 1 / P['hard'], np.float32); bad = (seeds >= 0) & (seeds != warm.previous)
-        M[warm.previous[bad], seeds[bad]] = 1 / P['memory']; M[np.arange(K), np.arange(K)] = 1; M[K] = 1
-        scores = normalised(scores * M[warm.previous])
+    scores = scores if warm.previous is None else _steadied(scores, seeds, warm.previous)
     (neighbours, edges), sharp, node_of, soft_heights = together(
         lambda: spatial_weights(scene, options),
         lambda: normalised(scores**_SHARPNESS),
@@ -50,28 +46,15 @@ def smooth(seeded: SeededScene, warm: WarmStart, options: Options) -> tuple[np.n
 
     if warm.apart is not None and warm.apart.any():
         edges[warm.apart[:, None] | warm.apart[neighbours]] = 0
-    graph, start = together(
+    graph, patches, start = together(
         lambda: Graph.from_neighbours(neighbours, edges, node_of),
+        lambda: patch_edges(seeded, warm, node_of),
         lambda: group_means(sharp, node_of, np.ones(len(scene), np.float32)),
     )
     node_seeds = np.empty(graph.size, seeds.dtype)
     node_seeds[node_of] = seeds
-    clicked = np.zeros(graph.size, bool)
-    clicked[node_of] = (seeds >= 0) & (True if warm.apart is None else ~warm.apart)
-    if seeded.prepared.stock and clicked.any():
-        ones = np.ones(len(scene), np.float32)
-        touching = Graph.from_neighbours(neighbours, np.ones(neighbours.shape, np.float32), node_of)
-        emb = group_means(seeded.stock.embedding, node_of, ones); emb /= np.sqrt(emb.var(axis=0).sum())
-        more = group_means(np.column_stack([soft_heights, scene.shape[:, SCATTER], scene.shape[:, TILT], scene.shape[:, FIRST_SIGNAL:]]), node_of, ones)
-        more /= more.std(axis=0) + 1e-6
-        more *= .25 * np.float32([P['hw'], P['tw'], P['tw'], *[P['sw']] * (more.shape[1] - 3)])
-        previous = None
-        if warm.previous is not None:
-            previous = np.empty(graph.size, np.int64); previous[node_of] = warm.previous
-        extra = patch_edges(touching, np.hstack([emb, more]), group_means(fresh, node_of, ones), np.bincount(node_of), node_seeds, clicked, previous)
-        graph = Graph(graph.size, np.r_[graph.tails, extra.tails], np.r_[graph.heads, extra.heads], np.r_[graph.weights, extra.weights])
     partition = smooth_and_threshold(
-        graph,
+        graph.plus(*patches),
         start,
         node_seeds,
         alpha=options.alpha,
@@ -82,10 +65,17 @@ def smooth(seeded: SeededScene, warm: WarmStart, options: Options) -> tuple[np.n
     )
     ranks = partition.labels[node_of]
     confidence = (partition.first_scores[node_of, ranks] + scores[np.arange(len(ranks)), ranks]) / 2
-    codes = np.where(
-        warm.free | (seeded.seeds < 0), warm.codes_of(ranks), seeded.seeds
-    )
+    codes = np.where(warm.free | (seeded.seeds < 0), warm.codes_of(ranks), seeded.seeds)
     return codes, np.where(seeds >= 0, np.float32(1), confidence.clip(0, 1))
+
+
+def _steadied(scores: np.ndarray, seeds: np.ndarray, previous: np.ndarray) -> np.ndarray:
+    """Make a point slow to leave its `previous` class, but less so in a way that some seed corrects."""
+    classes, corrected = scores.shape[1], (seeds >= 0) & (seeds != previous)
+    odds = np.full((classes + 1, classes), _UNASKED_ODDS, np.float32)  # the last row is for no class
+    odds[previous[corrected], seeds[corrected]] = _CORRECTED_ODDS
+    odds[np.diag_indices(classes)] = odds[-1] = 1
+    return normalised(scores * odds[previous])
 
 
 @kernel

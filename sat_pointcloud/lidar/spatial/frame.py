@@ -63,7 +63,10 @@ class Frame:
         if "intensity" in self.signals:
             columns.append(np.arcsinh(finite_values(cloud.intensity, blank[:, 0])))
         if "returns" in self.signals:
-            columns += [np.minimum(finite_values(cloud.number_of_returns, blank[:, 0]), 4), has_later_return(cloud)]
+            columns += [
+                np.minimum(finite_values(cloud.number_of_returns, blank[:, 0]), 4),
+                has_later_return(cloud),
+            ]
         if "colour" in self.signals:
             rgb = np.abs(finite_values(cloud.rgb, blank))
             brightness = rgb.sum(axis=1, keepdims=True)

@@ -36,7 +36,11 @@ class Footprint:
         centre = places.mean()
         squares = np.square(places - centre)
         return cls(
-            len(places), complex(x, y) + centre, z + rises[near].mean(), squares.mean(), np.abs(squares).mean()
+            len(places),
+            complex(x, y) + centre,
+            z + rises[near].mean(),
+            squares.mean(),
+            np.abs(squares).mean(),
         )
 
     @classmethod

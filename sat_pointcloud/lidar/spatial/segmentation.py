@@ -7,6 +7,7 @@ from sat_pointcloud.engine.parallel import kernel
 _MAX_SCATTER = 0.3
 _MIN_NORMAL_COSINE = 0.95
 _MAX_STEP = 0.3  # spacings off the plane
+_CELL_LINKS = (0, 1), (1, 0), (1, 1), (1, -1), (0, 2), (2, 0)
 
 
 def smooth_surfaces(
@@ -23,6 +24,19 @@ def connected(neighbours: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     parent = np.arange(len(chosen), dtype=np.uint32)
     _join_chosen(neighbours, chosen, parent)
     return _numbered(parent)
+
+
+def sheets(surface: np.ndarray, step: float) -> np.ndarray:
+    """Number the regions of a raster that have no such step. They cross lone empty, infinite cells."""
+    (rows, columns), index = surface.shape, np.arange(surface.size, dtype=np.uint32).reshape(surface.shape)
+    padded, links = np.pad(surface, 2, constant_values=np.inf), []
+    for down, across in _CELL_LINKS:
+        beside = padded[2 + down : 2 + down + rows, 2 + across : 2 + across + columns]
+        with np.errstate(invalid="ignore"):
+            links.append(
+                (index + (np.abs(beside - surface) < step) * np.uint32(down * columns + across)).ravel()
+            )
+    return connected(np.column_stack(links), np.isfinite(surface).ravel()).reshape(surface.shape)
 
 
 def _numbered(parent: np.ndarray) -> np.ndarray:

@@ -72,7 +72,7 @@ def _voxels(
     voxels: Voxels, parent_of: np.ndarray, heights: np.ndarray, spacing: float, with_columns: bool
 ) -> Level:
     fullness = voxels.shape[:, CROWDING:FIRST_SIGNAL] * np.float32((spacing / voxels.cell) ** 2)
-    sizes = np.broadcast_to(np.float32([voxels.cell, spacing]), (len(heights), 2))
+    sizes = np.broadcast_to(np.array([voxels.cell, spacing], np.float32), (len(heights), 2))
     table, scales = _table(
         voxels.xyz[:, 2].copy(),
         (Columns(voxels.shape[:, :CROWDING], levels=3), _VOXEL_SHAPE_SCALES * voxels.cell**_IS_LENGTH),
@@ -93,7 +93,7 @@ def _table(
 
 
 def _surfaces(scene: Scene) -> Columns:
-    """The smooth surface that a point lies on: its height, tilt and porosity, how level it is, and its area."""
+    """A point's smooth surface: its height, tilt and porosity, how level it is, and its area."""
     surface_of, z = scene.surface_of, scene.terrain.z
     off_level = np.abs(
         z - (np.bincount(surface_of, z) / np.bincount(surface_of)).astype(np.float32)[surface_of]

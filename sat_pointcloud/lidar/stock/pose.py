@@ -32,7 +32,7 @@ _FEWEST_BUILT = 0.02  # share of the crop
 def posed(
     cloud: Cloud, units: Units, options: Options, report: Report, guess: bool = True
 ) -> tuple[Cloud, Units]:
-    """Stand a cloud upright and in metres, given the `units` that it was read in. Also returns its true ones."""
+    """Stand a cloud that was read in these `units` upright, and in metres. Returns its true ones too."""
     turn = Units(up=options.up or "z")
     if guess and units.assumed:
         with thread_limit(options.threads):
@@ -49,7 +49,8 @@ def _announce(turn: Units, assumed: Units, options: Options, report: Report) -> 
     if turn.horizontal != 1:
         report.notes[:] = [note for note in report.notes if note not in unit_notes(assumed)]
         report.warnings.append(
-            f"No CRS gives the units. By the size of things they are {turn}, which is used; --units says otherwise."
+            f"No CRS gives the units. By the size of things they are {turn}, which is used; "
+            "--units says otherwise."
         )
     if turn.up != (options.up or "z"):
         report.warnings.append(f"The scan's up is plainly {turn.up}, which is used; --up says otherwise.")
@@ -93,7 +94,7 @@ def _crop(cloud: Cloud) -> Cloud | None:
 
 
 def _metric_unit(xyz: np.ndarray) -> float:
-    """Trees and houses stand some tens of metres tall at most, so far more relief than that is not in metres."""
+    """Trees and houses are some tens of metres tall at most, so far more relief is not in metres."""
     extents = np.subtract(*np.percentile(xyz, (95, 5), axis=0))
     up, *across = np.argsort(extents)
     grid, z = Grid(xyz[:, across].astype(np.float32), extents.max() / _COLUMNS), xyz[:, up].astype(np.float32)

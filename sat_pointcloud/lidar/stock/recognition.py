@@ -8,11 +8,15 @@ from importlib.resources import files
 
 import numpy as np
 
+from sat_pointcloud.core.classes import GROUND
 from sat_pointcloud.engine.parallel import in_blocks
 from sat_pointcloud.lidar.features.scene import Scene
 from sat_pointcloud.lidar.stock.inference import infer
 from sat_pointcloud.lidar.stock.inputs import levels_of
-from sat_pointcloud.lidar.stock.parts import PART_CODES, PARTS
+from sat_pointcloud.lidar.stock.parts import CODES, PART_CODES, PARTS, TO_CLASSES
+
+# Training judges rare labels more often than they occur. This gives the commonest class its odds back.
+_LOG_PRIORS = np.where(PART_CODES == GROUND, np.log(2), 0).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,14 +33,23 @@ class Recognition:
         parts = np.empty((len(scene), len(PARTS)), np.float32)
 
         def to_probabilities(start: int, stop: int) -> None:
-            parts[start:stop] = softmax(logits[start:stop, : len(PARTS)])
+            parts[start:stop] = softmax(logits[start:stop, : len(PARTS)] + _LOG_PRIORS)
 
         in_blocks(to_probabilities, len(scene))
         return cls(embedding, parts, logits[:, len(PARTS) :].copy())
 
+    def classes(self) -> np.ndarray:
+        """(n,) codes of the likeliest standard classes."""
+        blocks = in_blocks(lambda start, stop: likeliest(self.parts[start:stop]), len(self.parts))
+        return np.concatenate(blocks)
+
     def belief_in(self, *codes: int) -> np.ndarray:
         """(n,) probabilities of being in any of these standard classes."""
         return np.einsum("np,p->n", self.parts, np.isin(PART_CODES, codes).astype(np.float32))
+
+
+def likeliest(parts: np.ndarray) -> np.ndarray:
+    return CODES[(parts @ TO_CLASSES).argmax(axis=1)]
 
 
 def softmax(logits: np.ndarray) -> np.ndarray:

@@ -47,7 +47,7 @@ def openings(low: np.ndarray, cell: float) -> dict[int, np.ndarray]:
 def bare_cells(
     low: np.ndarray, high: np.ndarray | None, opened: dict[int, np.ndarray], firm: np.ndarray, cell: float
 ) -> np.ndarray:
-    """`firm` marks the cells whose lowest point stopped its pulse. `high` is the highest surface, if known."""
+    """`firm` marks the cells whose lowest point stopped its pulse. `high` is the top surface, if known."""
     bare, last = np.isfinite(low), low
     for radius, surface in opened.items():
         bare &= last <= surface + _ROUGHNESS + _SLOPE * max(radius, cell)

@@ -9,23 +9,23 @@ from sat_pointcloud.core.classes import HIGH_NOISE, LOW_NOISE
 from sat_pointcloud.core.cloud import NO_LABEL
 from sat_pointcloud.lidar.spatial.neighbours import nearest
 from sat_pointcloud.lidar.spatial.raster import Grid, blur, dilate, erode, opening
-from sat_pointcloud.lidar.spatial.segmentation import connected
+from sat_pointcloud.lidar.spatial.segmentation import sheets
 
 # Lengths are in metres.
 _LEAST_CELL = 1.0
 _STEP = 0.6  # between cells of one sheet
-_LINKS = (0, 1), (1, 0), (1, 1), (1, -1), (0, 2), (2, 0)
 _SHEET_AREA, _SHEET_CELLS = 70, 24  # square metres; a clump of echoes is smaller
-_CLUMP_RADIUS, _CLUMP_HEIGHT = 4, 2
+_CLUMP_RADIUS, _CLUMP_HEIGHT = 5, 2
 _ROOF_RADIUS = 20
 _SUNKEN = 0.8  # below a smooth lid
 _BURIED = 8  # below all that is near, whatever that is like
 _LID_POINTS, _KEPT_LIDS = 16, (13, 11, 11)
 _ROUGHEST_LID = 0.3
-_SHEET_SHARE = 0.4
+_SHEET_SHARE = 0.25
 _OFF_CENTRE = 0.75
 _CROWD, _UNLIKE_DENSITY = 12, 2.5  # points, and times as dense or as sparse as the scan
 _COVERED_SHARE = 0.4
+_ADJOINING, _ADJOINED_SHARE = 1.2, 0.05
 
 _SKY_CELL = 12.0
 _SKY_GAP = 25.0  # nothing that stands on the ground leaves so much air beneath its next point
@@ -53,17 +53,9 @@ def find_noise(xyz: np.ndarray, spacing: float) -> np.ndarray:
 
 def _sheets(low: np.ndarray, cell: float) -> tuple[np.ndarray, np.ndarray]:
     """Number the patches in which the lowest surface has no step, and mark those wide enough to be real."""
-    (rows, columns), index = low.shape, np.arange(low.size, dtype=np.uint32).reshape(low.shape)
-    padded, links = np.pad(low, 2, constant_values=np.inf), []
-    for down, across in _LINKS:
-        with np.errstate(invalid="ignore"):
-            joined = (
-                np.abs(padded[2 + down : 2 + down + rows, 2 + across : 2 + across + columns] - low) < _STEP
-            )
-        links.append((index + joined * np.uint32(down * columns + across)).ravel())
-    patch_of = connected(np.column_stack(links), np.isfinite(low).ravel())
-    wide = np.bincount(patch_of) >= max(min(_SHEET_AREA / cell**2, np.isfinite(low).sum() / 3), _SHEET_CELLS)
-    return patch_of.reshape(low.shape), wide[patch_of].reshape(low.shape)
+    patch_of = sheets(low, _STEP)
+    least = max(min(_SHEET_AREA / cell**2, np.isfinite(low).sum() / 3), _SHEET_CELLS)
+    return patch_of, (np.bincount(patch_of.ravel()) >= least)[patch_of]
 
 
 def _sunken(
@@ -99,7 +91,22 @@ def _sunken(
         < erode(floor, 2).ravel()[grid.cell_of[rows]].clip(max=lowest_sheet.ravel()[grid.cell_of[rows]])
         - _BURIED
     )
-    return rows[(np.bincount(patches, covered) > _COVERED_SHARE * np.bincount(patches))[patches]]
+    rows = rows[(np.bincount(patches, covered) > _COVERED_SHARE * np.bincount(patches))[patches]]
+    return rows[~_leads_out(xyz, grid, rows, patch_of.ravel()[grid.cell_of[rows]], suspect)]
+
+
+def _leads_out(
+    xyz: np.ndarray, grid: Grid, rows: np.ndarray, patches: np.ndarray, suspect: np.ndarray
+) -> np.ndarray:
+    """Which rows are in a patch that sound points adjoin from above, as the sides of a real pit do."""
+    marked = np.zeros(len(xyz), bool)
+    marked[rows] = True
+    around = xyz[grid.at_points(dilate(grid.total(marked), 1) > 0) & ~suspect]
+    if not len(around):
+        return np.zeros(len(rows), bool)
+    closest, distances = nearest(around, 1, xyz[rows])
+    adjoined = (distances[:, 0] < _ADJOINING) & (around[closest[:, 0], 2] > xyz[rows, 2] + _ADJOINING / 4)
+    return (np.bincount(patches, adjoined) > _ADJOINED_SHARE * np.bincount(patches))[patches]
 
 
 def _in_holes(grid: Grid, z: np.ndarray, low: np.ndarray, is_sheet: np.ndarray) -> np.ndarray:

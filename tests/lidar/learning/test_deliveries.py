@@ -52,7 +52,12 @@ def test_clicks_on_a_delivery_teach_one_more_class():
     truth = as_one_vegetation(np.array(las.classification))
     seeds = np.where(truth == GROUND, GROUND, clicks(np.where(truth == CAR, CAR, 0)))
     labels = as_one_vegetation(classify(las.xyz, seeds, intensity=las.intensity))
-    assert worst_iou(labels, np.where(np.isin(truth, (TREE, BUILDING, CAR)), truth, 0) + GROUND * (truth == GROUND)) > 0.7
+    assert (
+        worst_iou(
+            labels, np.where(np.isin(truth, (TREE, BUILDING, CAR)), truth, 0) + GROUND * (truth == GROUND)
+        )
+        > 0.7
+    )
 
 
 def test_a_clicked_class_may_take_the_place_of_standard_ones():

@@ -1,0 +1,41 @@
+"""The network judges a point by its surroundings. These checks judge whole things."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sat_pointcloud.core.classes import BRIDGE, GROUND, TOWER, WATER, WIRE
+from sat_pointcloud.lidar.features.scene import Scene
+from sat_pointcloud.lidar.spatial.segmentation import connected
+from sat_pointcloud.lidar.stock.parts import PARTS
+from sat_pointcloud.lidar.stock.recognition import Recognition
+from sat_pointcloud.lidar.stock.water import still_water
+
+# A rare thing must be believed in this much, on average. Otherwise it is the part that it resembles.
+_RARE = {
+    WATER: (0.8, ["water"], "soil"),
+    BRIDGE: (0.6, ["bridge"], "roof"),
+    WIRE: (0.55, ["wire"], "clutter"),
+    TOWER: (0.55, ["pole", "tower"], "clutter"),
+}
+_DEMOTED = 0.9  # the share of a belief that moves
+
+
+def plausible(stock: Recognition, scene: Scene) -> Recognition:
+    parts, taken_for = stock.parts.copy(), stock.classes()
+    for code, (least, names, resembled) in _RARE.items():
+        chosen = taken_for == code
+        if not len(rows := np.flatnonzero(chosen)):
+            continue
+        thing_of, columns = connected(scene.closest, chosen)[rows], list(map(PARTS.index, names))
+        beliefs = np.bincount(thing_of, parts[rows][:, columns].sum(axis=1))
+        _move(parts, rows[(beliefs < least * np.bincount(thing_of))[thing_of]], names, resembled)
+    lakes = still_water(scene, (taken_for == GROUND) | (taken_for == WATER))
+    _move(parts, np.flatnonzero(lakes), ["soil", "road", "pavement"], "water")
+    return replace(stock, parts=parts)
+
+
+def _move(parts: np.ndarray, rows: np.ndarray, sources: list[str], target: str) -> None:
+    for source in map(PARTS.index, sources):
+        parts[rows, PARTS.index(target)] += _DEMOTED * parts[rows, source]
+        parts[rows, source] *= 1 - _DEMOTED

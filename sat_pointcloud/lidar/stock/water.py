@@ -1,0 +1,36 @@
+"""Still water, known by being level over more ground than the network sees at once."""
+
+import numpy as np
+
+from sat_pointcloud.lidar.features.scene import Scene
+from sat_pointcloud.lidar.spatial.raster import Grid, dilate
+from sat_pointcloud.lidar.spatial.segmentation import sheets
+
+# Lengths are in metres.
+_LEAST_CELL, _CELL_SPACINGS = 2.0, 3
+_LEAST_AREA = 1000  # square metres; a court or a yard can be level too
+_STEP = 0.025  # between cells of one surface
+_LEVEL, _LEVEL_SHARE = 0.035, 0.8  # so many of its cells lie so near to one height
+_RIPPLE = 0.05
+_BANK, _BANKED_SHARE = 0.25, 0.6  # so much of the shore stands so high above it
+_LEAKY_SHARE = 0.05  # of the shore may lie lower, as at a weir
+
+
+def still_water(scene: Scene, floor: np.ndarray) -> np.ndarray:
+    """Which of the (n,) `floor` points lie on a wide, level surface that banks hold in."""
+    grid, z = Grid(scene.xyz[:, :2], max(_LEAST_CELL, _CELL_SPACINGS * scene.frame.spacing)), scene.terrain.z
+    counts = grid.total(floor)
+    surface = np.where(counts > 0, grid.total(z * floor) / np.maximum(counts, 1), np.inf)
+    sheet_of, levels = sheets(surface, _STEP), np.full(surface.shape, np.inf, np.float32)
+    for sheet in np.flatnonzero(np.bincount(sheet_of.ravel()) * grid.cell**2 > _LEAST_AREA):
+        inside = sheet_of == sheet
+        if inside.sum() < 2:  # an empty cell of a very sparse scan
+            continue
+        rises = surface - (level := np.median(surface[inside]))
+        if np.mean(np.abs(rises[inside]) < _LEVEL) < _LEVEL_SHARE:
+            continue
+        near = dilate(inside.astype(np.float32), 2) > 0
+        shore = rises[near & (counts > 0) & (np.abs(rises) > _LEVEL)]
+        if np.sum(shore > _BANK) > _BANKED_SHARE * len(shore) and np.mean(shore < -_RIPPLE) < _LEAKY_SHARE:
+            levels[dilate(inside.astype(np.float32), 1) > 0] = level
+    return floor & (np.abs(z - grid.at_points(levels)) < _RIPPLE)
