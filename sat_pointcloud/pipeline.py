@@ -7,7 +7,7 @@ from functools import partial
 from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.core.report import Report
-from sat_pointcloud.engine.parallel import thread_limit
+from sat_pointcloud.engine.parallel import serial_blas, thread_limit
 from sat_pointcloud.lidar.learning import relabelling, warm_start
 from sat_pointcloud.lidar.learning.model import Model
 from sat_pointcloud.lidar.learning.warm_start import WarmStart
@@ -27,7 +27,7 @@ def run(
     trusted: bool = True,
 ) -> Result:
     """The method. Jobs differ only in `guess`, and in whether their labels are `trusted`."""
-    with thread_limit(options.threads):
+    with thread_limit(options.threads), serial_blas():
         with report.stage("features"):
             prepared = prepared or prepare(cloud, options)
             seeded = SeededScene.of(cloud, prepared, options, trusted=trusted)

@@ -8,11 +8,13 @@ that never depend on the number of threads, so neither does any result.
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from functools import cache
 from operator import call
 from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
 
 from sat_pointcloud.engine import precompiling
 from sat_pointcloud.engine.compiling import Kernel
@@ -49,6 +51,11 @@ def thread_limit(threads: int | None) -> Iterator[None]:
         yield
     finally:
         _limit.reset(token)
+
+
+def serial_blas() -> AbstractContextManager[object]:
+    """Keep each matrix product on its caller's thread, since our own threads already fill the cores."""
+    return threadpool_limits(1, user_api="blas")
 
 
 @cache

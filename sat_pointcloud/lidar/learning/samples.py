@@ -85,8 +85,9 @@ class Samples:
 def _is_loose(seeded: SeededScene, points: np.ndarray) -> np.ndarray:
     """Labels stop short here: a neighbour looks the same, and only one of the two has a label."""
     neighbours, parts = seeded.scene.closest[points], seeded.stock.parts
-    alike = np.minimum(parts[neighbours], parts[points, None]).sum(axis=2) > _ALIKE
-    return (alike & ((seeded.seeds[neighbours] < 0) != (seeded.seeds[points, None] < 0))).any(axis=1)
+    rows, slots = np.nonzero((seeded.seeds[neighbours] < 0) != (seeded.seeds[points, None] < 0))
+    alike = np.minimum(parts[neighbours[rows, slots]], parts[points[rows]]).sum(axis=1) > _ALIKE
+    return np.bincount(rows[alike], minlength=len(points)) > 0
 
 
 def _fair_draw(codes: np.ndarray, tickets: np.ndarray, most: int = _MAX_PER_CLASS) -> np.ndarray:

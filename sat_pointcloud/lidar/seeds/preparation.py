@@ -9,14 +9,14 @@ import numpy as np
 from sat_pointcloud.core.classes import GROUND, HIGH_NOISE, LOW_NOISE, WATER
 from sat_pointcloud.core.cloud import NO_LABEL, Cloud
 from sat_pointcloud.core.options import Options
-from sat_pointcloud.engine.parallel import thread_limit
+from sat_pointcloud.engine.parallel import serial_blas, thread_limit, together
 from sat_pointcloud.lidar.features.scene import Scene
 from sat_pointcloud.lidar.seeds.masks import seed_codes, usable
 from sat_pointcloud.lidar.spatial.duplicates import find_duplicates
 from sat_pointcloud.lidar.spatial.frame import Frame
 from sat_pointcloud.lidar.spatial.gauge import Gauge, frame_for
 from sat_pointcloud.lidar.stock.landscape import is_landscape
-from sat_pointcloud.lidar.stock.plausibility import plausible
+from sat_pointcloud.lidar.stock.plausibility import make_plausible
 from sat_pointcloud.lidar.stock.recognition import Recognition
 from sat_pointcloud.lidar.terrain.noise import find_noise
 
@@ -36,7 +36,7 @@ class Prepared:
 
 def prepare(cloud: Cloud, options: Options, frame: Frame | None = None) -> Prepared:
     """Set aside duplicates and noise, describe the rest, and let the stock model look at it."""
-    with thread_limit(options.threads):
+    with thread_limit(options.threads), serial_blas():
         rows = np.flatnonzero(usable(cloud, options))
         if frame and frame.version == 1:
             scene = Scene.of(cloud, rows, frame, options.k)
@@ -46,7 +46,8 @@ def prepare(cloud: Cloud, options: Options, frame: Frame | None = None) -> Prepa
         noise = _noise(cloud, distinct, frame, options)
         noise[copies] = noise[originals]
         scene = Scene.of(cloud, distinct[noise[distinct] < 0], frame, options.k)
-        stock, outdoors = plausible(Recognition.of(scene), scene), is_landscape(scene)
+        stock, outdoors = together(lambda: Recognition.of(scene), lambda: is_landscape(scene))
+        make_plausible(stock, scene)
         if outdoors and (ground := stock.belief_in(GROUND, WATER) > _SURE_GROUND).any():
             scene = replace(scene, terrain=scene.terrain.through(ground, scene.xyz[:, :2]))
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from sat_pointcloud.engine.parallel import in_blocks, kernel
 from sat_pointcloud.lidar.features.shape import group_means
@@ -13,22 +12,23 @@ from sat_pointcloud.lidar.stock.network import context
 _ROWS_IN_CACHE = 1024
 
 
-def infer(weights: Mapping[str, np.ndarray], levels: Sequence[Level]) -> tuple[np.ndarray, np.ndarray]:
-    """(n, width) embeddings of the points, and their (n, parts + poses) logits."""
+def embedding_of(weights: Mapping[str, np.ndarray], levels: Sequence[Level]) -> np.ndarray:
+    """(n, width): the last layer but one, for every point."""
     layers, points = _Layers(weights), levels[0]
-    with ThreadpoolController().limit(limits=1, user_api="blas"):  # our own threads already fill the cores
-        own, voxels = context(layers, levels)
-        from_voxels = layers.rows(len(voxels), "parent0", lambda rows: layers.dense("parent0", voxels[rows]))
+    own, voxels = context(layers, levels)
+    from_voxels = layers.rows(len(voxels), "parent0", lambda rows: layers.dense("parent0", voxels[rows]))
 
-        def embed(rows: slice) -> np.ndarray:
-            hidden = layers.dense("point", surroundings(points, own, rows))
-            hidden += from_voxels[levels[1].parent_of[rows]]
-            return layers.dense("embed", np.maximum(hidden, 0, out=hidden))
+    def embed(rows: slice) -> np.ndarray:
+        hidden = layers.dense("point", surroundings(points, own, rows))
+        hidden += from_voxels[levels[1].parent_of[rows]]
+        return layers.dense("embed", np.maximum(hidden, 0, out=hidden))
 
-        embedding = layers.rows(len(points), "embed", embed)
-        return embedding, layers.rows(
-            len(points), "logits", lambda rows: layers.dense("logits", np.maximum(embedding[rows], 0))
-        )
+    return layers.rows(len(points), "embed", embed)
+
+
+def logits_of(weights: Mapping[str, np.ndarray], embedding: np.ndarray) -> np.ndarray:
+    """(n, parts + poses)"""
+    return _Layers(weights).dense("logits", np.maximum(embedding, 0))
 
 
 class _Layers:

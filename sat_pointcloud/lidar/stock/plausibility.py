@@ -1,7 +1,5 @@
 """The network judges a point by its surroundings. These checks judge whole things."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from sat_pointcloud.core.classes import BRIDGE, GROUND, TOWER, WATER, WIRE
@@ -21,8 +19,9 @@ _RARE = {
 _DEMOTED = 0.9  # the share of a belief that moves
 
 
-def plausible(stock: Recognition, scene: Scene) -> Recognition:
-    parts, taken_for = stock.parts.copy(), stock.classes()
+def make_plausible(stock: Recognition, scene: Scene) -> None:
+    """Correct the parts in place, since they are among a run's largest arrays."""
+    parts, taken_for = stock.parts, stock.classes()
     for code, (least, names, resembled) in _RARE.items():
         chosen = taken_for == code
         if not len(rows := np.flatnonzero(chosen)):
@@ -32,7 +31,6 @@ def plausible(stock: Recognition, scene: Scene) -> Recognition:
         _move(parts, rows[(beliefs < least * np.bincount(thing_of))[thing_of]], names, resembled)
     lakes = still_water(scene, (taken_for == GROUND) | (taken_for == WATER))
     _move(parts, np.flatnonzero(lakes), ["soil", "road", "pavement"], "water")
-    return replace(stock, parts=parts)
 
 
 def _move(parts: np.ndarray, rows: np.ndarray, sources: list[str], target: str) -> None:

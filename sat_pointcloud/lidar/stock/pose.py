@@ -9,14 +9,14 @@ from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.core.report import Report
 from sat_pointcloud.core.units import AXES, FOOT, Units, unit_notes
-from sat_pointcloud.engine.parallel import thread_limit
+from sat_pointcloud.engine.parallel import serial_blas, thread_limit
 from sat_pointcloud.lidar.features.scene import Scene
 from sat_pointcloud.lidar.spatial.frame import lottery, winners
 from sat_pointcloud.lidar.spatial.neighbours import nearest
 from sat_pointcloud.lidar.spatial.raster import Grid
 from sat_pointcloud.lidar.stock.landscape import is_landscape
 from sat_pointcloud.lidar.stock.parts import POSES
-from sat_pointcloud.lidar.stock.recognition import Recognition, softmax
+from sat_pointcloud.lidar.stock.recognition import Recognition
 
 _FEWEST_POINTS, _CROP_POINTS = 2000, 20_000
 _CROP_WIDTH = 50  # units; a denser scan is thinned, so that the crop holds whole things
@@ -35,7 +35,7 @@ def posed(
     """Stand a cloud that was read in these `units` upright, and in metres. Returns its true ones too."""
     turn = Units(up=options.up or "z")
     if guess and units.assumed:
-        with thread_limit(options.threads):
+        with thread_limit(options.threads), serial_blas():
             turn = _guessed(cloud, options.up)
         _announce(turn, units, options, report)
     if turn == Units():
@@ -107,7 +107,7 @@ def _judged(crop: Cloud, units: Units) -> tuple[float, float]:
     """The model's belief that the crop is not upright in these units, and that it is then in feet."""
     scene = Scene.of(replace(crop, xyz=units.to_metres(crop.xyz)), np.arange(len(crop)), None, 1)
     stock = Recognition.of(scene)
-    beliefs, built = softmax(stock.pose_logits), stock.belief_in(BUILDING) > 0.5
+    beliefs, built = stock.poses(), stock.belief_in(BUILDING) > 0.5
     tipped = beliefs[:, POSES.index("not upright")].mean() if is_landscape(scene) else 1
     # A tall forest looks like a low one in feet. Only buildings have a size that tells.
     in_feet = beliefs[built, POSES.index("in feet")].mean() if built.mean() > _FEWEST_BUILT else 0

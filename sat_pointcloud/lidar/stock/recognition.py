@@ -11,7 +11,7 @@ import numpy as np
 from sat_pointcloud.core.classes import GROUND
 from sat_pointcloud.engine.parallel import in_blocks
 from sat_pointcloud.lidar.features.scene import Scene
-from sat_pointcloud.lidar.stock.inference import infer
+from sat_pointcloud.lidar.stock.inference import embedding_of, logits_of
 from sat_pointcloud.lidar.stock.inputs import levels_of
 from sat_pointcloud.lidar.stock.parts import CODES, PART_CODES, PARTS, TO_CLASSES
 
@@ -25,18 +25,22 @@ class Recognition:
 
     embedding: np.ndarray  # (n, width): close for points that look alike in their surroundings
     parts: np.ndarray  # (n, parts) probabilities
-    pose_logits: np.ndarray  # (n, poses)
 
     @classmethod
     def of(cls, scene: Scene) -> Recognition:
-        embedding, logits = infer(shipped_weights(), levels_of(scene))
+        embedding = embedding_of(shipped_weights(), levels_of(scene))
         parts = np.empty((len(scene), len(PARTS)), np.float32)
 
         def to_probabilities(start: int, stop: int) -> None:
-            parts[start:stop] = softmax(logits[start:stop, : len(PARTS)] + _LOG_PRIORS)
+            logits = logits_of(shipped_weights(), embedding[start:stop])
+            parts[start:stop] = _softmax(logits[:, : len(PARTS)] + _LOG_PRIORS)
 
         in_blocks(to_probabilities, len(scene))
-        return cls(embedding, parts, logits[:, len(PARTS) :].copy())
+        return cls(embedding, parts)
+
+    def poses(self) -> np.ndarray:
+        """(n, poses) probabilities."""
+        return _softmax(logits_of(shipped_weights(), self.embedding)[:, len(PARTS) :])
 
     def classes(self) -> np.ndarray:
         """(n,) codes of the likeliest standard classes."""
@@ -52,7 +56,7 @@ def likeliest(parts: np.ndarray) -> np.ndarray:
     return CODES[(parts @ TO_CLASSES).argmax(axis=1)]
 
 
-def softmax(logits: np.ndarray) -> np.ndarray:
+def _softmax(logits: np.ndarray) -> np.ndarray:
     odds = np.exp(logits.clip(-60, 60))  # clipping is much quicker than taking off each row's largest
     odds /= np.einsum("nk->n", odds)[:, None]
     return odds

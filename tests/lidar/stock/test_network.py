@@ -5,7 +5,7 @@ import numpy as np
 
 from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.lidar.features.scene import Scene
-from sat_pointcloud.lidar.stock.inference import infer
+from sat_pointcloud.lidar.stock.inference import embedding_of, logits_of
 from sat_pointcloud.lidar.stock.inputs import levels_of
 from sat_pointcloud.lidar.stock.recognition import shipped_weights
 
@@ -14,7 +14,8 @@ def test_our_inference_matches_torch():
     with np.load(Path(__file__).with_name("torch_case.npz")) as stored:
         arrays = dict(stored)
     expected, cloud = arrays.pop("logits"), Cloud(**arrays)
-    _, logits = infer(shipped_weights(), levels_of(Scene.of(cloud, np.arange(len(cloud)), None, 1)))
+    levels = levels_of(Scene.of(cloud, np.arange(len(cloud)), None, 1))
+    logits = logits_of(shipped_weights(), embedding_of(shipped_weights(), levels))
     assert expected.std() > 1
     assert np.quantile(np.abs(logits - expected), 0.99) < 0.02
 
