@@ -6,15 +6,18 @@ import scorecard
 
 from sat_pointcloud import io, pipeline
 from sat_pointcloud.core.options import Options
+from tests.doors import succeeds
 
 
 @pytest.mark.parametrize(
     ("scene", "protocol", "floor"),
     [
-        ("ign-urban", "clicks", 75),
+        ("ign-urban", "clicks", 80),
         ("ign-urban", "ground", 84),
         ("ign-urban", "noisy", 91),
-        ("ign-urban", "bare", 87),
+        ("ign-urban", "bare", 90),
+        ("lakes-forest", "named", 66),
+        ("street-wires", "named", 75),
         ("ign-urban", "terrain", 90),
         ("ign-water-forest", "bare", 93),
         ("isprs-steep-town", "clicks", 76),
@@ -22,11 +25,33 @@ from sat_pointcloud.core.options import Options
     ],
 )
 def test_mean_iou(shared_data, scene, protocol, floor):
-    cloud = io.open_scan(shared_data / "scenes" / f"{scene}.laz").read()
+    cloud = io.open_scan(next(shared_data.glob(f"*/{scene}.laz"))).read()
     truth = cloud.labels.copy()
     cloud.labels[:] = scorecard.PROTOCOLS[protocol](cloud.xyz, truth, np.random.default_rng(0))
     labels = (pipeline.refine if protocol == "noisy" else pipeline.classify)(cloud, Options()).labels
     if protocol in scorecard.UNSEEDED:
-        labels, truth = scorecard.coarse(labels), scorecard.coarse(truth)
-        assert set(labels) <= set(truth)
+        labels, truth = (scorecard.UNSEEDED[protocol](codes) for codes in (labels, truth))
     assert np.mean(list(scorecard.score(labels[truth > 0], truth[truth > 0])[1].values())) > floor
+
+
+@pytest.mark.parametrize(
+    ("name", "least_vegetation", "most_building"),
+    [
+        ("lakes-ground-water.las", 0.9, 0.001),
+        ("strip-ground-rail.laz", 0.6, 0.001),
+        ("ahn-ground-buildings.laz", 0.75, 0.001),
+        ("early-laszip.laz", 0.1, 0.2),
+        ("far-outliers.laz", 0, 0.01),
+    ],
+)
+def test_a_delivery_keeps_its_classes_and_gets_the_rest(
+    shared_data, name, least_vegetation, most_building, tmp_path
+):
+    source = shared_data / "delivered" / name
+    succeeds("classify", source, tmp_path / "out.laz")
+    given, result = (io.open_scan(path).read().labels for path in (source, tmp_path / "out.laz"))
+    assert np.array_equal(result[given > 1], given[given > 1])
+    rest = scorecard.coarse(result[given <= 1])
+    assert np.mean(rest == 5) >= least_vegetation
+    assert np.mean(rest == 6) < most_building
+    assert np.mean(np.isin(result[given <= 1], given[given > 1])) < 0.01

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sat_pointcloud.core.classes import BRIDGE, GROUND, TOWER, WATER, WIRE
+from sat_pointcloud.core.classes import BRIDGE, BUILDING, GROUND, TOWER, WATER, WIRE
 from sat_pointcloud.lidar.features.scene import Scene
 from sat_pointcloud.lidar.spatial.segmentation import connected
 from sat_pointcloud.lidar.stock.parts import PARTS
@@ -16,6 +16,9 @@ _RARE = {
     WIRE: (0.55, ["wire"], "clutter"),
     TOWER: (0.55, ["pole", "tower"], "clutter"),
 }
+_GROUND_PARTS = ["soil", "road", "pavement"]
+_ROOFED = 0.15  # the share of a surface that must look like a roof
+_STOREY = 2.5  # metres
 _DEMOTED = 0.9  # the share of a belief that moves
 
 
@@ -29,8 +32,16 @@ def make_plausible(stock: Recognition, scene: Scene) -> None:
         thing_of, columns = connected(scene.closest, chosen)[rows], list(map(PARTS.index, names))
         beliefs = np.bincount(thing_of, parts[rows][:, columns].sum(axis=1))
         _move(parts, rows[(beliefs < least * np.bincount(thing_of))[thing_of]], names, resembled)
-    lakes = still_water(scene, (taken_for == GROUND) | (taken_for == WATER))
-    _move(parts, np.flatnonzero(lakes), ["soil", "road", "pavement"], "water")
+    floor = (taken_for == GROUND) | (taken_for == WATER)
+    roofs = floor & _on_wide_roof(scene, taken_for == BUILDING)
+    _move(parts, np.flatnonzero(roofs), [*_GROUND_PARTS, "water"], "roof")
+    _move(parts, np.flatnonzero(still_water(scene, floor & ~roofs)), _GROUND_PARTS, "water")
+
+
+def _on_wide_roof(scene: Scene, built: np.ndarray) -> np.ndarray:
+    """Far from its edges a roof looks like a field. But it is off the ground, and one surface with them."""
+    roofed = np.bincount(scene.surface_of, built) > _ROOFED * np.bincount(scene.surface_of)
+    return roofed[scene.surface_of] & (scene.terrain.heights > _STOREY)
 
 
 def _move(parts: np.ndarray, rows: np.ndarray, sources: list[str], target: str) -> None:

@@ -25,8 +25,8 @@ _LEAST_WIDTH = 10  # units; anything narrower is one object
 _COLUMNS = 6  # across the crop
 _TALLEST_IN_METRES, _TALLEST_IN_CENTIMETRES = 400, 4000  # the usual relief within a column
 _TIPPED, _UPRIGHT = 0.6, 0.15  # the model's belief that a crop is not upright
-_IN_FEET = 0.6
-_FEWEST_BUILT = 0.02  # share of the crop
+_FEET_ANYWHERE, _FEET_IN_TOWN = (0.25, 40), (0.06, 20)  # the belief, and the height of the tallest things
+_FEWEST_BUILT, _LOWEST_ROOF = 0.005, 8  # the share of the crop, and feet
 
 
 def posed(
@@ -68,7 +68,7 @@ def _guessed(cloud: Cloud, up: str | None) -> Units:
         turn = min(others, key=others.__getitem__)
         if others[turn][0] < _UPRIGHT:
             best, in_feet = turn, others[turn][1]
-    return replace(best, horizontal=FOOT, vertical=FOOT) if unit == 1 and in_feet > _IN_FEET else best
+    return replace(best, horizontal=FOOT, vertical=FOOT) if unit == 1 and in_feet else best
 
 
 def _crop(cloud: Cloud) -> Cloud | None:
@@ -103,12 +103,20 @@ def _metric_unit(xyz: np.ndarray) -> float:
     return 1.0 if usual < _TALLEST_IN_METRES else 0.01 if usual < _TALLEST_IN_CENTIMETRES else 0.001
 
 
-def _judged(crop: Cloud, units: Units) -> tuple[float, float]:
-    """The model's belief that the crop is not upright in these units, and that it is then in feet."""
+def _judged(crop: Cloud, units: Units) -> tuple[float, bool]:
+    """The model's belief that the crop is not upright in these units, and whether it then looks in feet."""
     scene = Scene.of(replace(crop, xyz=units.to_metres(crop.xyz)), np.arange(len(crop)), None, 1)
     stock = Recognition.of(scene)
-    beliefs, built = stock.poses(), stock.belief_in(BUILDING) > 0.5
-    tipped = beliefs[:, POSES.index("not upright")].mean() if is_landscape(scene) else 1
-    # A tall forest looks like a low one in feet. Only buildings have a size that tells.
-    in_feet = beliefs[built, POSES.index("in feet")].mean() if built.mean() > _FEWEST_BUILT else 0
-    return float(tipped), float(in_feet)
+    beliefs = dict(zip(POSES, stock.poses().mean(axis=0).tolist(), strict=True))
+    return beliefs["not upright"] if is_landscape(scene) else 1, _is_in_feet(scene, stock, beliefs["in feet"])
+
+
+def _is_in_feet(scene: Scene, stock: Recognition, belief: float) -> bool:
+    """The model suspects any sparse scan, so things must also be too tall. Roofs and returns make it surer."""
+    heights = scene.terrain.heights
+    roofs = heights[stock.belief_in(BUILDING) > 0.5]
+    telling = len(roofs) > _FEWEST_BUILT * len(scene) and np.median(roofs) > _LOWEST_ROOF
+    least_belief, least_top = (
+        _FEET_IN_TOWN if telling and "returns" in scene.frame.signals else _FEET_ANYWHERE
+    )
+    return belief > least_belief and np.percentile(heights, 98) > least_top

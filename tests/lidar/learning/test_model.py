@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from sat_pointcloud import Model, SatpcError, classify, train
 from tests.lidar.landscapes import clicks, hillside, town, worst_iou
 
-VERSION_1 = Path(__file__).parent / "model_v1"
-MODEL = VERSION_1 / "model.satpc"
+VERSIONS = [Path(__file__).with_name(f"model_v{version}") for version in (1, 2)]
+MODEL = VERSIONS[0] / "model.satpc"
 
 
 def rewritten(path, **changes):
@@ -22,18 +22,20 @@ def rewritten(path, **changes):
     return path
 
 
-def test_a_version_1_model_gives_the_classes_that_it_always_gave():
-    las = laspy.read(VERSION_1 / "classified.laz")
+@pytest.mark.parametrize("folder", VERSIONS, ids=lambda folder: folder.name)
+def test_a_saved_model_gives_the_classes_that_it_always_gave(folder):
+    las = laspy.read(folder / "classified.laz")
     fields = {name: las[name] for name in ("intensity", "return_number", "number_of_returns")}
     rgb = np.column_stack([las.red, las.green, las.blue])
-    labels, confidence = classify(las.xyz, model=MODEL, rgb=rgb, confidence=True, **fields)
+    labels, confidence = classify(las.xyz, model=folder / "model.satpc", rgb=rgb, confidence=True, **fields)
     assert np.mean(labels == las.classification) > 0.998
     assert np.abs(100 * confidence - las.user_data).mean() < 0.5
 
 
-def test_a_model_survives_saving_unchanged(tmp_path):
-    Model.load(MODEL).save(tmp_path / "again")
-    with np.load(MODEL) as old, np.load(tmp_path / "again") as new:
+@pytest.mark.parametrize("folder", VERSIONS, ids=lambda folder: folder.name)
+def test_a_model_survives_saving_unchanged(folder, tmp_path):
+    Model.load(folder / "model.satpc").save(tmp_path / "again")
+    with np.load(folder / "model.satpc") as old, np.load(tmp_path / "again") as new:
         np.testing.assert_equal(dict(new), dict(old))
 
 
@@ -52,8 +54,8 @@ def test_a_scan_without_a_field_that_the_model_needs_is_refused():
 
 def test_a_later_version_asks_for_an_upgrade(tmp_path):
     assert Model.load(rewritten(tmp_path / "same")).classes == Model.load(MODEL).classes
-    with pytest.raises(SatpcError, match=r"version 2 model.*upgrade"):
-        Model.load(rewritten(tmp_path / "later", satpc_model_version=lambda version: version + 1))
+    with pytest.raises(SatpcError, match=r"version 3 model.*upgrade"):
+        Model.load(rewritten(tmp_path / "later", satpc_model_version=lambda version: version + 2))
 
 
 @pytest.mark.parametrize(

@@ -17,8 +17,10 @@ def priors_from(choose, draw):
     common, rare = np.split(np.arange(POINTS), [POINTS * 97 // 100])
     codes = np.full(POINTS, NO_LABEL)
     codes[choose(common, rng)], codes[rng.choice(rare, 20, replace=False)] = 0, 1
-    samples = Samples(features, codes, np.zeros(POINTS, bool), trait, rng.permutation(POINTS), features)
-    return class_priors(Forest.fit(samples.seeds.features, samples.seeds.codes, 2, 32), samples)
+    no, parts = np.zeros(POINTS, bool), np.ones((POINTS, 1), np.float32)
+    samples = Samples(features, codes, no, parts, codes, no, no, trait, rng.permutation(POINTS), features)
+    forest = Forest.fit(samples.seeds.features, samples.seeds.codes, 2, 32)
+    return class_priors(forest, np.ones((1, 2), np.float32), np.arange(2), samples, correcting=False)
 
 
 @pytest.mark.parametrize("draw", range(5))

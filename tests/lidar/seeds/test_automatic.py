@@ -137,3 +137,15 @@ def test_the_classes_to_find_can_be_limited(find, expected):
     labels = classify(las.xyz, find=find)
     assert set(labels) == expected
     assert np.mean((labels == GROUND) == (las.classification == GROUND)) > 0.98
+
+
+def basin(x, y):
+    """A level floor 50 m wide, within banks."""
+    return 0.2 * (np.hypot(x - 45, y - 45) - 25).clip(min=0)
+
+
+def test_a_level_surface_within_banks_is_water():
+    scan, _ = landscape(basin, size=90)
+    labels, away = unaided(scan), np.hypot(*(scan["xyz"][:, :2] - 45).T)
+    assert np.mean(labels[away < 24] == 9) > 0.95
+    assert np.mean(labels[away > 27] == GROUND) > 0.99
