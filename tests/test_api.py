@@ -54,7 +54,7 @@ def test_a_warning_points_at_the_callers_line(scan):
     las, _, _ = scan
     model = sat.train(las.xyz, las.classification)
     with pytest.warns(UserWarning, match="sparser") as caught:
-        sat.classify(las.xyz * 5, model=model)
+        sat.classify(las.xyz * 5, model=model, units="m")
     assert caught[0].filename == __file__
 
 

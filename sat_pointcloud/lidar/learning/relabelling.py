@@ -45,7 +45,7 @@ def from_labels(seeded: SeededScene, options: Options) -> WarmStart:
 def _backing(neighbours: np.ndarray, ranks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The points whose label some neighbours share, and those among them in a large patch of it."""
     alike = ranks[neighbours] == ranks[:, None]
-    supported = alike[:, 1:].mean(axis=1) >= _SUPPORT
+    supported = alike[:, 1:].sum(axis=1) >= _SUPPORT * (alike.shape[1] - 1)
     patch_of = connected(
         np.where(alike, neighbours, np.arange(len(ranks), dtype=np.uint32)[:, None]), supported
     )

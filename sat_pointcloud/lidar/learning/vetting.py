@@ -14,6 +14,7 @@ from sat_pointcloud.lidar.spatial.frame import winners
 _JURIES, _JURY_TREES = 16, 4
 _FEWEST_JURORS, _MOST_JURORS = 2, 40  # seeds on each side
 _YIELD = 0.35  # the vote for a clicked class at which an automatic seed goes
+_INSISTENT = 8  # clicks
 _REMNANT = 0.5  # if no more of a standard class's seeds are left, it was the clicked class all along
 _TEACHING_SEEDS = 100  # automatic ones of each class, if some class has no others
 _STEADYING_SEEDS = 40  # if every class has clicks too
@@ -31,19 +32,24 @@ _RIVAL_VOTE = 0.8
 def reconciled(samples: Samples, delivery: Delivery) -> tuple[Samples, Delivery]:
     """Make room among the automatic seeds for a class that they lack, such as a kerb or cars.
 
-    Those that look like it go, and so does a class that has few left. Clicks on a class that they have, or on
-    a standard one, are only corrections.
+    Those that look like it go, and so does a class that has few left. Clicks on a standard class are
+    mostly corrections, so it takes many to remove a seed, and they remove no standard class.
     """
-    automatic = delivery.remembered or delivery.supplied
-    known = set(delivery.remembered) or {code for code in delivery.clicked if kind_of(code) in STANDARD}
     kept, left = ~samples.automatic, []
-    for code in automatic:
+    for code in delivery.remembered or delivery.supplied:
         found = np.flatnonzero(samples.automatic & (samples.codes == code))
         stays = np.ones(len(found), bool)
-        for new in set(delivery.clicked) - (set() if code == OTHER and delivery.supplied else known):
-            clicks = ~samples.automatic & (samples.codes == new) & (samples.taken_for == code)
-            stays &= _votes_for(samples.features[clicks], samples.features[found]) < _YIELD
-        if stays.sum() >= _REMNANT * len(found):
+        may_go = False
+        for other in set(delivery.clicked) - {*delivery.remembered}:
+            clicks = ~samples.automatic & (samples.codes == other) & (samples.taken_for == code)
+            is_new = kind_of(other) not in STANDARD or code == OTHER
+            if kind_of(other) != kind_of(code) and (is_new or clicks.sum() >= _INSISTENT):
+                for _ in range(2):  # look-alikes among the jurors shield one another at first
+                    stays[stays] = (
+                        _votes_for(samples.features[clicks], samples.features[found[stays]]) < _YIELD
+                    )
+                may_go |= is_new
+        if not may_go or stays.sum() >= _REMNANT * len(found):
             left.append(code)
             kept[found[stays]] = True
     samples = samples.take(kept)

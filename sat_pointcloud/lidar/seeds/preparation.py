@@ -47,6 +47,8 @@ def prepare(cloud: Cloud, options: Options, frame: Frame | None = None) -> Prepa
         noise[copies] = noise[originals]
         scene = Scene.of(cloud, distinct[noise[distinct] < 0], frame, options.k)
         stock, outdoors = together(lambda: Recognition.of(scene), lambda: is_landscape(scene))
+        if not outdoors and noise.max() >= 0:  # only land tells what is out of place
+            return prepare(cloud, replace(options, noise=False), frame)
         make_plausible(stock, scene)
         if outdoors and (ground := stock.belief_in(GROUND, WATER) > _SURE_GROUND).any():
             scene = replace(scene, terrain=scene.terrain.through(ground, scene.xyz[:, :2]))

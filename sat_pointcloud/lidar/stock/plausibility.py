@@ -7,7 +7,7 @@ from sat_pointcloud.lidar.features.scene import Scene
 from sat_pointcloud.lidar.spatial.segmentation import connected
 from sat_pointcloud.lidar.stock.parts import PARTS
 from sat_pointcloud.lidar.stock.recognition import Recognition
-from sat_pointcloud.lidar.stock.water import still_water
+from sat_pointcloud.lidar.stock.water import shoreless, still_water
 
 # A rare thing must be believed in this much, on average. Otherwise it is the part that it resembles.
 _RARE = {
@@ -32,10 +32,24 @@ def make_plausible(stock: Recognition, scene: Scene) -> None:
         thing_of, columns = connected(scene.closest, chosen)[rows], list(map(PARTS.index, names))
         beliefs = np.bincount(thing_of, parts[rows][:, columns].sum(axis=1))
         _move(parts, rows[(beliefs < least * np.bincount(thing_of))[thing_of]], names, resembled)
+    _settle_structures(parts, scene, taken_for)
     floor = (taken_for == GROUND) | (taken_for == WATER)
     roofs = floor & _on_wide_roof(scene, taken_for == BUILDING)
     _move(parts, np.flatnonzero(roofs), [*_GROUND_PARTS, "water"], "roof")
-    _move(parts, np.flatnonzero(still_water(scene, floor & ~roofs)), _GROUND_PARTS, "water")
+    floor &= ~roofs
+    _move(parts, np.flatnonzero(shoreless(scene, floor & (taken_for == WATER), floor)), ["water"], "soil", 1)
+    _move(parts, np.flatnonzero(still_water(scene, floor)), _GROUND_PARTS, "water")
+
+
+def _settle_structures(parts: np.ndarray, scene: Scene, taken_for: np.ndarray) -> None:
+    """One surface is a deck or a roof, and not some of each."""
+    decks, roofs = (np.bincount(scene.surface_of, taken_for == code) for code in (BRIDGE, BUILDING))
+    _move(
+        parts, np.flatnonzero((taken_for == BRIDGE) & (roofs > decks)[scene.surface_of]), ["bridge"], "roof"
+    )
+    _move(
+        parts, np.flatnonzero((taken_for == BUILDING) & (decks > roofs)[scene.surface_of]), ["roof"], "bridge"
+    )
 
 
 def _on_wide_roof(scene: Scene, built: np.ndarray) -> np.ndarray:
@@ -44,7 +58,9 @@ def _on_wide_roof(scene: Scene, built: np.ndarray) -> np.ndarray:
     return roofed[scene.surface_of] & (scene.terrain.heights > _STOREY)
 
 
-def _move(parts: np.ndarray, rows: np.ndarray, sources: list[str], target: str) -> None:
+def _move(
+    parts: np.ndarray, rows: np.ndarray, sources: list[str], target: str, share: float = _DEMOTED
+) -> None:
     for source in map(PARTS.index, sources):
-        parts[rows, PARTS.index(target)] += _DEMOTED * parts[rows, source]
-        parts[rows, source] *= 1 - _DEMOTED
+        parts[rows, PARTS.index(target)] += share * parts[rows, source]
+        parts[rows, source] *= 1 - share

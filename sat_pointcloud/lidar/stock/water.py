@@ -1,4 +1,4 @@
-"""Still water, known by being level over more ground than the network sees at once."""
+"""Water is level, and lies below its banks. That shows over more ground than the network sees at once."""
 
 import numpy as np
 
@@ -14,6 +14,8 @@ _LEVEL, _LEVEL_SHARE = 0.035, 0.8  # so many of its cells lie so near to one hei
 _RIPPLE = 0.05
 _BANK, _BANKED_SHARE = 0.25, 0.6  # so much of the shore stands so high above it
 _LEAKY_SHARE = 0.05  # of the shore may lie lower, as at a weir
+_LEAST_LAND = 0.1  # the share of the land that must stand above a water
+_OPEN_WATER = 0.98  # the share of a scan
 
 
 def still_water(scene: Scene, floor: np.ndarray) -> np.ndarray:
@@ -34,3 +36,11 @@ def still_water(scene: Scene, floor: np.ndarray) -> np.ndarray:
         if np.sum(shore > _BANK) > _BANKED_SHARE * len(shore) and np.mean(shore < -_RIPPLE) < _LEAKY_SHARE:
             levels[dilate(inside.astype(np.float32), 1) > 0] = level
     return floor & (np.abs(z - grid.at_points(levels)) < _RIPPLE)
+
+
+def shoreless(scene: Scene, water: np.ndarray, floor: np.ndarray) -> np.ndarray:
+    """Which `floor` points cannot be water, since no land stands above them. A plain is level too."""
+    z, land = scene.terrain.z, floor & ~water
+    if not water.any() or (water.mean() > _OPEN_WATER and "intensity" in scene.frame.signals):
+        return np.zeros(len(z), bool)
+    return floor & (z > np.quantile(z[land], 1 - _LEAST_LAND) - _BANK / 2) if land.any() else floor

@@ -91,6 +91,8 @@ def _sunken(
         < erode(floor, 2).ravel()[grid.cell_of[rows]].clip(max=lowest_sheet.ravel()[grid.cell_of[rows]])
         - _BURIED
     )
+    tops = -grid.lowest(-z).ravel()[grid.cell_of[rows]]
+    covered &= tops > z[rows] + _SUNKEN  # a gap in a canopy is open to the sky
     rows = rows[(np.bincount(patches, covered) > _COVERED_SHARE * np.bincount(patches))[patches]]
     return rows[~_leads_out(xyz, grid, rows, patch_of.ravel()[grid.cell_of[rows]], suspect)]
 

@@ -32,7 +32,8 @@ AWKWARD = {
 
 def features(xyz):
     cloud = Cloud(xyz, np.zeros(len(xyz), np.int32))
-    return SeededScene.of(cloud, prepare(cloud, Options()), Options()).features.rows(np.arange(len(xyz)))
+    prepared = prepare(cloud, Options())
+    return SeededScene.of(cloud, prepared, Options()).features.rows(prepared.point_of)
 
 
 @pytest.fixture(scope="module")

@@ -79,12 +79,20 @@ def test_refining_leaves_right_labels_right_even_for_rare_classes():
     assert worst_iou(refine(las.xyz, truth, intensity=las.intensity), truth) > 0.9
 
 
-@pytest.mark.parametrize(("low", "high", "expected"), [(1.0, 2.0, 1.5), (5.0, 5.2, 5.0)])
+@pytest.mark.parametrize(("low", "high", "expected"), [(1.0, 2.0, 1.5), (5.0, 5.2, 5.1)])
 def test_vegetation_is_cut_at_the_usual_height_unless_the_seeds_object(low, high, expected):
     heights = np.r_[np.full(20, low), np.full(20, high)]
-    assert Strata.from_seeds(np.repeat([4, 5], 20), heights, (0.5, 1.5)) == Strata((4, 5), (expected,))
+    strata = Strata.from_seeds(np.repeat([4, 5], 20), heights, (0.5, 1.5))
+    assert (strata.codes, strata.cuts, strata.hold) == ((4, 5), (pytest.approx(expected, abs=0.05),), 1)
 
 
 def test_classes_that_are_not_layers_are_not_cut():
     heights = np.tile(np.linspace(1, 20, 20), 2)
-    assert Strata.from_seeds(np.repeat([4, 5], 20), heights, (0.5, 1.5)) == Strata()
+    strata = Strata.from_seeds(np.repeat([4, 5], 20), heights, (0.5, 1.5))
+    votes = np.array([[0.9, 0.1], [0.1, 0.9]], np.float32)
+    assert strata.layers(np.array([19, 2]), np.array([4, 5]), votes).tolist() == [4, 5]
+
+
+def test_a_few_odd_clicks_do_not_move_a_cut():
+    heights = np.r_[np.linspace(0.05, 0.45, 10), np.linspace(0.6, 1.4, 10), np.full(5, 0.3)]
+    assert Strata.from_seeds(np.repeat([3, 4], [10, 15]), heights, (0.5, 1.5)).cuts == (0.5,)

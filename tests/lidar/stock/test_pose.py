@@ -27,12 +27,17 @@ def upright():
         (XYZ * (1, -1, -1), "up is plainly -z.*--up"),
         (XYZ * 1000, "millimetres.*--units"),
         (XYZ * 100, "centimetres.*--units"),
-        (XYZ / 0.3048, "feet.*--units"),
     ],
 )
 def test_a_plain_pose_is_used_and_said(upright, xyz, said):
     with pytest.warns(UserWarning, match=said):
         assert np.mean(classify(xyz) == upright) > 0.97
+
+
+def test_a_town_in_feet_is_found_out():
+    returns = {name: VILLAGE[name] for name in ("return_number", "number_of_returns")}
+    with pytest.warns(UserWarning, match="feet.*--units"):
+        assert np.mean(classify(XYZ / 0.3048, **returns) == classify(XYZ, **returns)) > 0.99
 
 
 def test_up_turns_the_scan_and_leaves_the_file_as_it_was(upright, tmp_path):
