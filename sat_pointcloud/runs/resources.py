@@ -12,7 +12,7 @@ from sat_pointcloud.core.options import Options
 
 # Peak resident memory. `benchmarks/scale.py --only memory` shows whether these still hold.
 PROCESS_BYTES = 300_000_000  # Python, the libraries and the compiled kernels
-BYTES_PER_POINT = 800  # the worst case: many classes, on a corridor whose rasters are mostly empty
+BYTES_PER_POINT = 1250  # the worst case: many classes, on a corridor whose rasters are mostly empty
 _USUAL_K = 10
 _BYTES_PER_NEIGHBOUR = 25  # for each one beyond the usual
 

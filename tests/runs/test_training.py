@@ -59,14 +59,14 @@ def test_every_piece_with_a_click_is_chosen_but_few_for_a_class_that_is_everywhe
     label_counts = [
         LabelCounts(Counter({2: 500_000, 6: int(piece in clicked)}), 500_000) for piece in range(1000)
     ]
-    chosen = set(choose(range(1000), label_counts, with_rules=False))
+    chosen = set(choose(range(1000), label_counts, with_stock=False))
     assert chosen > set(clicked)
     assert len(chosen) < len(clicked) + 20
 
 
-def test_rules_get_a_few_full_pieces_from_end_to_end():
+def test_the_stock_model_gets_a_few_full_pieces_from_end_to_end():
     label_counts = [LabelCounts(Counter(), 1_000_000 if piece % 2 else 10) for piece in range(1000)]
-    chosen = choose(range(1000), label_counts, with_rules=True)
+    chosen = choose(range(1000), label_counts, with_stock=True)
     assert 4 < len(chosen) < 20
     assert np.diff([0, *chosen, 1000]).max() < 250
     assert all(piece % 2 for piece in chosen)

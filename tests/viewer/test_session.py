@@ -72,7 +72,8 @@ def test_the_seed_file_of_another_scan_is_left_alone(session, village):
 
 def test_saving_gives_what_classify_gives_from_the_seed_file(village, village_truth, run_satpc, tmp_path):
     session = Session(village, tmp_path / "out.laz", Options(confidence=True))
-    session.classify()
+    session.save()
+    first = session.target.rename(tmp_path / "first.laz")
     truth = np.array(laspy.read(village_truth).classification)
     for row in session.suggestions(10):
         paint(session, [row], int(truth[row]))
@@ -80,7 +81,8 @@ def test_saving_gives_what_classify_gives_from_the_seed_file(village, village_tr
     session.keep_seeds()
     session.save()
 
-    done = run_satpc("classify", village, tmp_path / "cli.laz", "--seeds", session.seed_path, "--confidence")
+    flags = "--seeds", session.seed_path, "--previous", first, "--confidence"
+    done = run_satpc("classify", village, tmp_path / "cli.laz", *flags)
     assert done.returncode == 0, done.stderr
     assert session.target.read_bytes() == (tmp_path / "cli.laz").read_bytes()
     np.testing.assert_allclose(
@@ -90,6 +92,15 @@ def test_saving_gives_what_classify_gives_from_the_seed_file(village, village_tr
     assert not session.closing_report().warnings
     paint(session, [0], 6)
     assert "before your latest seeds" in session.closing_report().warnings[-1]
+
+
+def test_undoing_a_stroke_brings_back_the_round_before_it(village, tmp_path):
+    session = Session(village, tmp_path / "out.laz", Options())
+    first = session.classify().result.labels
+    paint(session, np.flatnonzero(first == 2)[:300], 6)
+    assert not np.array_equal(session.classify().result.labels, first)
+    session.undo()
+    assert np.array_equal(session.classify().result.labels, first)
 
 
 @pytest.mark.parametrize(("classes", "cause"), [([1], "cannot be a seed"), ([300], "does not fit")])

@@ -32,10 +32,12 @@ def train(
     run_each: Mapper = map,
     *,
     to_save: bool = True,
+    others: Sequence[Source] = (),
 ) -> Model:
     """`run_each` is `map`, or anything like it that keeps the order. Each source is called twice.
 
-    A model `to_save` must serve other scans, and any other only the survey that the clouds are from.
+    A model `to_save` must serve other scans, and any other only the survey that the clouds are from. The
+    `others` teach nothing, but have their say in the frame.
     """
     if options.init != "forest":
         raise SatpcError(f"--init {options.init} gives no model that other tiles can use: use --init forest.")
@@ -44,9 +46,12 @@ def train(
         counts = reduce(add, each)
         with_stock = counts.may_need_stock(options)
         report.seeds = dict(counts.seeds)
-        frame = frame_for([gauge for gauge in gauges if gauge], options.features)
+        more = [gauge for _, gauge in run_each(partial(_survey, options), others)]
+        frame = frame_for([gauge for gauge in (*gauges, *more) if gauge], options.features)
     with report.stage("features"):
         useful = [source for source, gauge in zip(sources, gauges, strict=True) if gauge]
+        if not counts.seeds:  # there is nothing to learn, but for whether this is a landscape
+            useful = useful[:: len(useful) // 2 + 1]
         samples = reduce(
             Samples.plus, run_each(partial(_sample, frame, with_stock, bool(counts.seeds), options), useful)
         )

@@ -34,7 +34,8 @@ def class_priors(
     for _ in range(3):
         sizes = np.bincount((votes * priors).argmax(axis=1), minlength=len(priors)) + 1 + len(votes) / 1000
         priors = (sizes / counts) ** (_CORRECTING_POWER if correcting else _POWER)
-    if not seeds.automatic.any() and len(votes) and _FEWEST_CLICKS <= len(seeds.codes) <= _MOST_CLICKS:
+    all_clicked = not seeds.automatic.any() and np.isin(codes, seeds.codes).all()
+    if all_clicked and len(votes) and _FEWEST_CLICKS <= len(seeds.codes) <= _MOST_CLICKS:
         others = unlabelled.features[winners(unlabelled.tickets, _COMPARED)]
         typicality = np.average(_typicality(seeds, FeatureTable.of(others), priors), weights=sizes)
         priors **= np.interp(typicality, (_HARD, _TYPICAL), (0, 1))

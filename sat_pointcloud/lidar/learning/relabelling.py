@@ -95,6 +95,6 @@ def _likelihoods(votes: np.ndarray, given: np.ndarray) -> np.ndarray:
             surest = members[sureness >= np.quantile(sureness, 1 - _SUREST)]
             counts[rank] = np.bincount(given[surest], minlength=classes)
     wrong = max(1 - np.trace(counts) / counts.sum(), _LEAST_DOUBT)
-    typical = np.where(np.eye(classes), 1 - wrong, wrong / (classes - 1))
+    typical = np.where(np.eye(classes), 1 - wrong, wrong / max(classes - 1, 1))
     measured = normalised(counts + 100 * typical)
     return np.vstack([(measured + typical).T / 2, np.ones(classes)]).astype(np.float32)

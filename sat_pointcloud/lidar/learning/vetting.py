@@ -11,7 +11,7 @@ from sat_pointcloud.lidar.learning.forest import Forest
 from sat_pointcloud.lidar.learning.samples import Samples
 from sat_pointcloud.lidar.spatial.frame import winners
 
-_JURIES, _JURY_TREES = 16, 4
+_ROUNDS, _JURIES, _JURY_TREES = 4, 12, 4
 _FEWEST_JURORS, _MOST_JURORS = 2, 40  # seeds on each side
 _YIELD = 0.35  # the vote for a clicked class at which an automatic seed goes
 _INSISTENT = 8  # clicks
@@ -44,7 +44,7 @@ def reconciled(samples: Samples, delivery: Delivery) -> tuple[Samples, Delivery]
             clicks = ~samples.automatic & (samples.codes == other) & (samples.taken_for == code)
             is_new = kind_of(other) not in STANDARD or code == OTHER
             if kind_of(other) != kind_of(code) and (is_new or clicks.sum() >= _INSISTENT):
-                for _ in range(2):  # look-alikes among the jurors shield one another at first
+                for _ in range(_ROUNDS):  # look-alikes among the jurors shield one another at first
                     stays[stays] = (
                         _votes_for(samples.features[clicks], samples.features[found[stays]]) < _YIELD
                     )

@@ -32,9 +32,11 @@ def train(space: Workspace, seeding: Seeding, to_save: bool = False) -> Model:
     chosen = set(choose(survey.sheets, [sheet.counts for sheet in survey.sheets], with_stock))
     pieces = _pieces(space, [sheet for sheet in survey.sheets if sheet in chosen or seeding.touches(sheet)])
     label_counts = _count_seeds(space, seeding, pieces)
-    pieces = choose(pieces, label_counts, reduce(add, label_counts).may_need_stock(options))
     sources = [seeding.source(piece) for piece in pieces]
-    return pooling.train(sources, options, space.report, space.runner.map, to_save=to_save)
+    taught = choose(sources, label_counts, reduce(add, label_counts).may_need_stock(options))
+    # One file gets the frame that it would get whole, so that the size of the memory changes little.
+    others = [source for source in sources if source not in taught] if len(survey.sheets) == 1 else []
+    return pooling.train(taught, options, space.report, space.runner.map, to_save=to_save, others=others)
 
 
 def check_seeds(space: Workspace, seeding: Seeding) -> None:
