@@ -118,3 +118,5 @@ if __name__ == "__main__":
     village.write(folder / "village_truth.laz")
     village.classification = keep_seeds(np.array(village.classification), np.random.default_rng(0))
     village.write(folder / "village.laz")
+    village.classification = np.full(len(village), UNCLASSIFIED, np.uint8)
+    village.write(folder / "village_raw.laz")

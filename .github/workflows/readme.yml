@@ -37,6 +37,6 @@ jobs:
         with:
           python-version: ${{ matrix.python }}
       - name: Classify the sample
-        run: python3 -m venv .venv && "$BIN/pip" install -e . && "$BIN/satpc" classify sample_las/village.laz classified.laz
+        run: python3 -m venv .venv && "$BIN/pip" install -e . && "$BIN/satpc" classify sample_las/village_raw.laz classified.laz
       - name: Run the tests
         run: python3 -m venv .venv && "$BIN/pip" install -e '.[test]' && "$BIN/python" -m pytest

@@ -1,4 +1,4 @@
-"""Classify the sample and draw the README's picture: python docs/images/make_before_after.py"""
+"""Classify the sample and draw the README's pictures: python docs/images/make_before_after.py"""
 
 from dataclasses import replace
 from pathlib import Path
@@ -15,9 +15,9 @@ from sat_pointcloud.viewer.colouring import Layers, class_legend
 from sat_pointcloud.viewer.picture import draw_scene, heading, legend_strip, stack
 
 HERE = Path(__file__).resolve().parent
-SAMPLE = HERE.parents[1] / "sample_las" / "village.laz"
+SAMPLES = HERE.parents[1] / "sample_las"
 HALF_SIZE = (960, 620)
-OWN_NAMES = {14: "wires", 64: "cars"}
+OWN_NAMES = {1: "other", 14: "wires", 64: "cars"}
 
 
 def half(cloud: Cloud, title: str, subtitle: str) -> Image.Image:
@@ -25,11 +25,11 @@ def half(cloud: Cloud, title: str, subtitle: str) -> Image.Image:
     return stack([heading(title, subtitle, scene.width), scene])
 
 
-if __name__ == "__main__":
-    before = open_scan(SAMPLE).read()
+def draw(sample: str, picture: str) -> None:
+    before = open_scan(SAMPLES / sample).read()
     after = replace(before, labels=pipeline.classify(before, Options()).labels)
     halves = [
-        half(before, "Before", f"{len(Layers(before).lone_seeds())} labelled points in a simulated scan"),
+        half(before, "Before", f"{np.sum(before.labels > 1) or 'no'} labelled points in a simulated scan"),
         half(after, "After satpc classify", f"all {len(after):,} points classified"),
     ]
     pair = Image.fromarray(np.hstack(halves))
@@ -37,4 +37,9 @@ if __name__ == "__main__":
         entry._replace(name=OWN_NAMES.get(code, entry.name.partition(" (")[0]), count_text="")
         for code, entry in class_legend(after.labels).items()
     ]
-    stack([pair, legend_strip(legend, pair.width)]).save(HERE / "before_after.png", optimize=True)
+    stack([pair, legend_strip(legend, pair.width)]).save(HERE / picture, optimize=True)
+
+
+if __name__ == "__main__":
+    draw("village_raw.laz", "no_labels.png")
+    draw("village.laz", "before_after.png")

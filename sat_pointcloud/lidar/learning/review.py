@@ -10,6 +10,7 @@ from sat_pointcloud.core.options import Options
 from sat_pointcloud.core.report import Report
 from sat_pointcloud.lidar.learning import vetting
 from sat_pointcloud.lidar.learning.delivery import Delivery
+from sat_pointcloud.lidar.learning.reconciling import reconciled
 from sat_pointcloud.lidar.learning.samples import Samples
 from sat_pointcloud.lidar.seeds import masks
 from sat_pointcloud.lidar.seeds.label_counts import LabelCounts
@@ -45,7 +46,7 @@ def review(
     if not (delivery.supplied or delivery.complete or delivery.remembered):
         _check_enough(samples, counts, options, report)
     if delivery.remembered or (delivery.supplied and delivery.clicked):
-        samples, delivery = vetting.reconciled(samples, delivery)
+        samples, delivery = reconciled(samples, delivery)
     else:
         samples = samples.take(~samples.automatic | np.isin(samples.codes, delivery.supplied))
 

@@ -62,6 +62,11 @@ class Strata:
         return np.array(self.codes, np.int32)[ranks]
 
 
+def as_one_vegetation(codes: np.ndarray) -> np.ndarray:
+    """The layers differ by a cut in height, which a click can miss narrowly and harmlessly."""
+    return np.where(np.isin(codes, VEGETATION), VEGETATION[-1], codes)
+
+
 def _cut(below: np.ndarray, above: np.ndarray, usual: float) -> tuple[float, float]:
     """The median of the likely cuts between two sorted sets of heights, and the share that agrees with it."""
     tried = usual * _OTHER_CUTS

@@ -112,7 +112,7 @@ def _judged(crop: Cloud, units: Units) -> tuple[float, bool]:
 
 
 def _is_in_feet(scene: Scene, stock: Recognition, belief: float) -> bool:
-    """The model suspects any sparse scan, so things must also be too tall. Roofs and returns make it surer."""
+    """The model suspects any sparse scan, so things must also be too tall. Roofs and returns help."""
     heights = scene.terrain.heights
     roofs = heights[stock.belief_in(BUILDING) > 0.5]
     telling = len(roofs) > _FEWEST_BUILT * len(scene) and np.median(roofs) > _LOWEST_ROOF
