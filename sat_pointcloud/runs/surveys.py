@@ -23,6 +23,7 @@ from sat_pointcloud.runs.resources import Resources
 from sat_pointcloud.runs.tiling import counts, progress, training
 from sat_pointcloud.runs.tiling.batches import label_and_write
 from sat_pointcloud.runs.tiling.cluster import running
+from sat_pointcloud.runs.tiling.kinship import separate_surveys
 from sat_pointcloud.runs.tiling.labelling import Labeller
 from sat_pointcloud.runs.tiling.ledger import Ledger
 from sat_pointcloud.runs.tiling.seeding import Seeding
@@ -83,21 +84,52 @@ def classify_folder(
     The targets lie in one folder, or anywhere below `folder`.
     """
     _check_init(options)
+    if options.previous:
+        raise SatpcError("--previous corrects one file, and this is a survey: leave it out.")
     targets = {path.absolute(): target for path, target in targets.items()}
+    state = (folder or next(iter(targets.values())).parent) / folders.STATE
+    if (state / _SCRATCH).exists():  # only a killed run leaves it
+        folders.remove_drafts(state, *{target.parent for target in targets.values()})
+    groups = separate_surveys(list(targets), options)
+    if len(groups) == 1:
+        return _classify_survey(targets, state, options, resources, report, on_written)
+
+    report.notes.append(f"The files are {len(groups)} unrelated surveys, so each is classified by itself.")
+    failed = []
+    for paths in groups:
+        own = Report(seconds=report.seconds, on_stage=report.on_stage)
+        try:
+            failed += _classify_survey(
+                {path: targets[path] for path in paths}, state, options, resources, own, on_written
+            )
+        except SatpcError as error:
+            failed += paths
+            own.warnings.append(f"Left out. {error}")
+        name = paths[0].name + (f" and {len(paths) - 1:,} more" if len(paths) > 1 else "")
+        own.notes, own.warnings = (
+            [f"{name}: {line}" for line in lines] for lines in (own.notes, own.warnings)
+        )
+        counts.add(report, own)
+    return failed
+
+
+def _classify_survey(
+    targets: Mapping[Path, Path],
+    state: Path,
+    options: Options,
+    resources: Resources,
+    report: Report,
+    on_written: Callable[[Path], None],
+) -> list[Path]:
     failed: list[Path] = []
 
     def fail(path: Path, error: SatpcError) -> None:
         failed.append(path)
         report.warnings.append(f"{path.name} is left out. {error}")
 
-    if options.previous:
-        raise SatpcError("--previous corrects one file, and this is a survey: leave it out.")
     model = files.load_model(options)
     scans = _open(list(targets), options, report, fail, model)
     seeding = Seeding.read(scans[0], options)
-    state = (folder or next(iter(targets.values())).parent) / folders.STATE
-    if (state / _SCRATCH).exists():  # only a killed run leaves it
-        folders.remove_drafts(state, *{target.parent for target in targets.values()})
     with _surveyed(scans, state, options, resources, report, fail) as (space, kept):
         space.survey.counts.check_unlabelled()
         wanted, codes = {}, _codes(space.survey, seeding, model)

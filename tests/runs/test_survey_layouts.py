@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from sat_pointcloud import io
 from sat_pointcloud.io import vpc
-from tests.doors import classes, refusal, satpc, succeeds
+from tests.doors import classes, refusal, satpc, small_scan, succeeds
 from tests.io.test_vpc import listing
 from tests.runs.surveys import names_in
 
@@ -111,3 +111,16 @@ def test_what_would_harm_a_survey_is_refused(model, arguments, words):
     before = sorted(Path().rglob("*"))
     assert words in refusal(*arguments)
     assert sorted(Path().rglob("*")) == before
+
+
+def test_unrelated_deliveries_in_one_folder_are_each_judged_alone():
+    Path("in").mkdir()
+    for name, point_format, step, delivered in ("a.las", 6, 1, [2, 6]), ("b.las", 1, 5, [2]):
+        las, truth = small_scan(point_format)
+        las.classification = np.where(np.isin(truth, delivered), truth, 1)
+        las.X += 100_000 * step
+        las[::step].write(f"in/{name}")
+    assert "2 unrelated surveys" in succeeds("classify", "in", "out").stderr
+    for name in "a.las", "b.las":
+        succeeds("classify", f"in/{name}", name)
+        assert np.mean(classes(f"out/{name}") == classes(name)) > 0.999
