@@ -119,7 +119,7 @@ def test_unrelated_deliveries_in_one_folder_are_each_judged_alone():
         las, truth = small_scan(point_format)
         las.classification = np.where(np.isin(truth, delivered), truth, 1)
         las.X += 100_000 * step
-        las[::step].write(f"in/{name}")
+        las[np.arange(0, len(las), step)].write(f"in/{name}")
     assert "2 unrelated surveys" in succeeds("classify", "in", "out").stderr
     for name in "a.las", "b.las":
         succeeds("classify", f"in/{name}", name)
