@@ -22,9 +22,9 @@ _BURIED = 8  # below all that is near, whatever that is like
 _LID_POINTS, _KEPT_LIDS = 16, (13, 11, 11)
 _ROUGHEST_LID = 0.3
 _SHEET_SHARE = 0.25
-_OFF_CENTRE = 0.75
+_OFF_CENTRE = 0.65
 _CROWD, _UNLIKE_DENSITY = 12, 2.5  # points, and times as dense or as sparse as the scan
-_COVERED_SHARE = 0.4
+_COVERED_SHARE = 0.5
 _ADJOINING, _ADJOINED_SHARE = 1.2, 0.05
 
 _SKY_CELL = 12.0
