@@ -97,7 +97,7 @@ def test_the_command_classifies_each_file_or_says_why_not(corpus):
         name = "out" + path.suffix
         if satpc("classify", path, name).returncode:
             error = refusal("classify", path, name)
-            assert "one object" in error or "already has a class" in error, path.name
+            assert "label a few points" in error or "already has a class" in error, path.name
         elif path.suffix != ".ply":
             result = laspy.read(name)
             expected = with_classes(take_apart(path).records, result.point_format.id, result.classification)

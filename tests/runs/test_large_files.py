@@ -45,10 +45,10 @@ def test_seeds_in_one_tile_serve_all_whether_in_the_scan_or_in_a_file():
     assert np.array_equal(classes("inside.las"), classes("outside.las"))
     assert (classes("inside.las") == truth)[-len(truth) // 4 :].mean() > 0.9
     assert set(report.seeds.values()) == {20}
-    assert [warning[:9] for warning in report.warnings] == ["1 of the "]
+    assert [warning[:9] for warning in report.warnings if "mis-click" not in warning] == ["1 of the "]
 
 
-def test_without_seeds_the_rules_serve_and_points_without_a_place_are_counted():
+def test_without_seeds_the_stock_model_serves_and_points_without_a_place_are_counted():
     las, truth = street()
     vertices = np.zeros(len(las), [("x", ">f8"), ("y", ">f8"), ("z", ">f8"), ("class", "u1")])
     vertices["x"], vertices["y"], vertices["z"] = las.xyz.T

@@ -10,6 +10,7 @@ import numpy as np
 from sat_pointcloud.core.classes import VEGETATION
 
 _TERRAIN_ERROR = 0.5  # metres; a seed that misses a cut by less counts for less
+_ON_TERRAIN = 0.1  # metres
 _TELLING_SEEDS = 200  # of a layer; more sharpen a cut no further
 _ODDS_OF_A_MISFIT = 0.5  # corrections are odd by their nature, so one seed on the wrong side proves little
 _USUAL_ODDS = 6  # that a survey has the usual cut
@@ -69,7 +70,8 @@ def as_one_vegetation(codes: np.ndarray) -> np.ndarray:
 
 def _cut(below: np.ndarray, above: np.ndarray, usual: float) -> tuple[float, float]:
     """The median of the likely cuts between two sorted sets of heights, and the share that agrees with it."""
-    tried = usual * _OTHER_CUTS
+    # Where the terrain runs through a shrub, its height is no evidence.
+    tried, above = usual * _OTHER_CUTS, above[above >= min(_ON_TERRAIN, above[-1])]
     sizes = np.array([len(below), len(above)])
     astray = below[:: len(below) // 1000 + 1, None] - tried, tried - above[:: len(above) // 1000 + 1, None]
     misfits = np.minimum(sizes, _TELLING_SEEDS) @ [

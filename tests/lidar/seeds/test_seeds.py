@@ -94,5 +94,5 @@ def test_classes_that_are_not_layers_are_not_cut():
 
 
 def test_a_few_odd_clicks_do_not_move_a_cut():
-    heights = np.r_[np.linspace(0.05, 0.45, 10), np.linspace(0.6, 1.4, 10), np.full(5, 0.3)]
-    assert Strata.from_seeds(np.repeat([3, 4], [10, 15]), heights, (0.5, 1.5)).cuts == (0.5,)
+    heights = np.r_[np.linspace(0.05, 0.45, 10), np.linspace(0.6, 1.4, 10), np.full(5, 0.3), np.zeros(15)]
+    assert Strata.from_seeds(np.repeat([3, 4], [10, 30]), heights, (0.5, 1.5)).cuts == (0.5,)
