@@ -1,5 +1,6 @@
 """Automatic seeds give way to the user's."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +17,7 @@ _ROUNDS, _JURIES, _JURY_TREES = 4, 12, 4
 _FEWEST_JURORS, _MOST_JURORS = 2, 40  # seeds on each side
 _YIELD = 0.35  # the vote for a clicked class at which an automatic seed goes
 _INSISTENT = 8  # clicks
-_REMNANT = 0.5  # if no more of a standard class's seeds are left, it was the clicked class all along
+_FEWEST_TWINS = 4  # clicks, to take the place of a class
 _TEACHING_SEEDS = 100  # automatic ones of each class, if some class has no others
 _STEADYING_SEEDS = 40  # if every class has clicks too
 _DISPUTED = 0.5  # the share of the leading vote below which a remembered class is in doubt
@@ -25,35 +26,59 @@ _DISPUTE_TREES = 64
 
 def reconciled(samples: Samples, delivery: Delivery) -> tuple[Samples, Delivery]:
     """Make room among the automatic seeds for a class that they lack, such as a kerb or cars."""
-    kept, left, rivals = ~samples.automatic, [], set(delivery.clicked) - set(delivery.remembered)
-    for code in delivery.remembered or delivery.supplied:
-        if (survivors := _survivors(samples, code, rivals)) is not None:
-            left.append(code)
-            kept[survivors] = True
+    automatic, rivals = (
+        delivery.remembered or delivery.supplied,
+        set(delivery.clicked) - set(delivery.remembered),
+    )
+    # Without a delivery, the standard classes are there because the user asked for them.
+    replaceable = automatic if delivery.complete or delivery.remembered else {OTHER} & {*automatic}
+    replaced = {code for rival in rivals for code in _replaced_by(rival, replaceable, samples)}
+    kept, left = ~samples.automatic, tuple(code for code in automatic if code not in replaced)
+    for code in left:
+        kept[_survivors(code, rivals, samples)] = True
     samples = samples.take(kept)
     if delivery.supplied:
-        return _thinned(samples, _TEACHING_SEEDS), replace(delivery, supplied=tuple(left))
+        return _thinned(samples, _TEACHING_SEEDS), replace(delivery, supplied=left)
     if set(left) <= set(delivery.clicked):
-        return _thinned(_undisputed(samples), _STEADYING_SEEDS), replace(delivery, remembered=tuple(left))
-    return _thinned(samples, _TEACHING_SEEDS), replace(delivery, remembered=tuple(left))
+        return _thinned(_undisputed(samples), _STEADYING_SEEDS), replace(delivery, remembered=left)
+    return _thinned(samples, _TEACHING_SEEDS), replace(delivery, remembered=left)
 
 
-def _survivors(samples: Samples, code: int, rivals: set[int]) -> np.ndarray | None:
-    """The rows of a class's automatic seeds that look like no rival, or None if a rival takes its place.
+def _replaced_by(rival: int, codes: Collection[int], samples: Samples) -> set[int]:
+    """The classes that the rival's clicks cannot be told from. A standard class can replace only "other"."""
+    twins, touched = set(), {OTHER}
+    for code in {*codes} & {OTHER} if kind_of(rival) in STANDARD else codes:
+        clicks, found = _clicks_on(code, rival, samples), samples.features[_found(code, samples)]
+        if len(clicks) >= _FEWEST_JURORS:
+            touched.add(code)
+        if len(clicks) >= _FEWEST_TWINS and len(found) and np.median(_votes_for(clicks, found)) > _YIELD:
+            twins.add(code)
+    # A class that takes in all buildings or all trees, and lies on other things too, is a catch-all.
+    return touched if twins - {OTHER} and len(touched) > 2 else twins
 
-    Clicks on a standard class are mostly corrections, so it takes many to remove a seed, and they take the
-    place of no other standard class.
+
+def _survivors(code: int, rivals: set[int], samples: Samples) -> np.ndarray:
+    """The rows of a class's automatic seeds that look like no rival.
+
+    Clicks on a standard class are mostly corrections, so it takes many of those to remove a seed.
     """
-    rows = found = np.flatnonzero(samples.automatic & (samples.codes == code))
-    may_go = False
+    rows = _found(code, samples)
     for rival in rivals:
-        clicks = samples.features[~samples.automatic & (samples.codes == rival) & (samples.taken_for == code)]
-        is_new = kind_of(rival) not in STANDARD or code == OTHER
-        if kind_of(rival) != kind_of(code) and (is_new or len(clicks) >= _INSISTENT):
-            for _ in range(_ROUNDS):  # look-alikes among the jurors shield one another at first
+        if kind_of(rival) != kind_of(code):
+            clicks, is_new = _clicks_on(code, rival, samples), kind_of(rival) not in STANDARD or code == OTHER
+            # Look-alikes among the jurors shield one another at first. Few clicks would go on at random.
+            for _ in range(_ROUNDS if len(clicks) >= _INSISTENT else is_new):
                 rows = rows[_votes_for(clicks, samples.features[rows]) < _YIELD]
-            may_go |= is_new
-    return None if may_go and len(rows) < _REMNANT * len(found) else rows
+    return rows
+
+
+def _found(code: int, samples: Samples) -> np.ndarray:
+    return np.flatnonzero(samples.automatic & (samples.codes == code))
+
+
+def _clicks_on(code: int, rival: int, samples: Samples) -> np.ndarray:
+    """The features of the rival's clicks on what was taken for this class."""
+    return samples.features[~samples.automatic & (samples.codes == rival) & (samples.taken_for == code)]
 
 
 def _thinned(samples: Samples, most: int) -> Samples:

@@ -153,3 +153,13 @@ def test_a_level_surface_within_banks_is_water():
     labels, away = unaided(scan), np.hypot(*(scan["xyz"][:, :2] - 45).T)
     assert np.mean(labels[away < 24] == 9) > 0.95
     assert np.mean(labels[away > 27] == GROUND) > 0.99
+
+
+@pytest.mark.filterwarnings("ignore:Check for mis-clicks")
+@pytest.mark.parametrize("draw", range(3))
+def test_stray_clicks_of_a_new_class_oust_no_standard_one(draw):
+    las = laspy.read(TRUTH)
+    truth = as_one_vegetation(np.array(las.classification))
+    seeds = np.maximum(clicks(CAR * (truth == CAR), 20, draw), CAR * (clicks(truth, 3, draw) > 0))
+    labels = unaided({"xyz": las.xyz}, labels=seeds, add_auto_seeds=True)
+    assert all(np.mean(labels[truth == code] == code) > 0.5 for code in (GROUND, TREE, BUILDING))
