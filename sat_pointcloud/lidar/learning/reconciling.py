@@ -64,11 +64,15 @@ def _survivors(code: int, rivals: set[int], samples: Samples) -> np.ndarray:
     """
     rows = _found(code, samples)
     for rival in rivals:
-        if kind_of(rival) != kind_of(code):
-            clicks, is_new = _clicks_on(code, rival, samples), kind_of(rival) not in STANDARD or code == OTHER
-            # Look-alikes among the jurors shield one another at first. Few clicks would go on at random.
-            for _ in range(_ROUNDS if len(clicks) >= _INSISTENT else is_new):
+        if kind_of(rival) == kind_of(code):
+            continue
+        clicks = _clicks_on(code, rival, samples)
+        if len(clicks) >= _INSISTENT:
+            for _ in range(_ROUNDS):  # look-alikes among the jurors shield one another at first
                 rows = rows[_votes_for(clicks, samples.features[rows]) < _YIELD]
+        elif len(rows) and (kind_of(rival) not in STANDARD or code == OTHER):
+            votes = _votes_for(clicks, samples.features[rows])
+            rows = rows[votes <= max(_YIELD, np.median(votes))]  # a few clicks may be slips
     return rows
 
 

@@ -162,4 +162,4 @@ def test_stray_clicks_of_a_new_class_oust_no_standard_one(draw):
     truth = as_one_vegetation(np.array(las.classification))
     seeds = np.maximum(clicks(CAR * (truth == CAR), 20, draw), CAR * (clicks(truth, 3, draw) > 0))
     labels = unaided({"xyz": las.xyz}, labels=seeds, add_auto_seeds=True)
-    assert all(np.mean(labels[truth == code] == code) > 0.5 for code in (GROUND, TREE, BUILDING))
+    assert all(np.mean(labels[truth == code] == code) > 0.8 for code in (GROUND, TREE, BUILDING))
