@@ -29,4 +29,4 @@ def is_landscape(scene: Scene) -> bool:
     if (floor & (grid.total(lids) > 0)).sum() > floor.sum() / 2:
         return False
     area = footprint.sum() * grid.cell**2
-    return area > _LANDSCAPE or (area > LEAST_PLOT and floor.sum() > footprint.sum() / 4)
+    return bool(area > _LANDSCAPE or (area > LEAST_PLOT and floor.sum() > footprint.sum() / 4))
