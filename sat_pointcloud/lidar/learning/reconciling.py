@@ -89,7 +89,7 @@ def _thinned(samples: Samples, most: int) -> Samples:
     """Many automatic seeds of a class would swamp a few clicks."""
     kept = ~samples.automatic
     for code in np.unique(samples.codes[samples.automatic]):
-        found = np.flatnonzero(samples.automatic & (samples.codes == code))
+        found = _found(code, samples)
         kept[found[winners(samples.tickets[found], most)]] = True
     return samples.take(kept)
 

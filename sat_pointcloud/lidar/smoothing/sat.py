@@ -65,7 +65,7 @@ def smooth(seeded: SeededScene, warm: WarmStart, options: Options) -> tuple[np.n
     )
     ranks = partition.labels[node_of]
     confidence = (partition.first_scores[node_of, ranks] + scores[np.arange(len(ranks)), ranks]) / 2
-    codes = np.where(warm.free | (seeded.seeds < 0), warm.codes_of(ranks), seeded.seeds)
+    codes = np.where(warm.free, warm.codes_of(ranks), seeded.seeds)
     return codes, np.where(seeds >= 0, np.float32(1), confidence.clip(0, 1))
 
 
