@@ -13,6 +13,7 @@ import time
 from collections import Counter
 
 SHARED = "shared among threads"
+PLUMBING = "engine.parallel", "kernels.kernel"  # charged to their callers
 TICK = 0.002  # seconds
 
 
@@ -22,15 +23,17 @@ def step_of(frame) -> str:
         frames.append((frame.f_globals.get("__name__", ""), frame))
         frame = frame.f_back
     modules = [module for module, _ in frames]
-    if any(module.startswith("numba.core") for module in modules):
-        return "loading numba and the kernels"
+    if any(module.endswith("kernels.machine_code") for module in modules):
+        return "loading the kernels"
     if any(module.startswith("importlib") for module in modules):
         return "imports"
     if any(
         each.f_code.co_name == "parallel_map" and len(each.f_locals.get("work", ())) > 1 for _, each in frames
     ):
         return SHARED
-    ours = (module for module in modules if module.startswith("sat_pointcloud.") and "parallel" not in module)
+    ours = (
+        module for module in modules if module.startswith("sat_pointcloud.") and not module.endswith(PLUMBING)
+    )
     return f"`{next(ours, 'other').removeprefix('sat_pointcloud.')}`"
 
 

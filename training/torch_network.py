@@ -7,9 +7,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from sat_pointcloud.engine.groups import Groups
+from sat_pointcloud.engine.kernels.vectors import padded
 from sat_pointcloud.engine.parallel import kernel
-from sat_pointcloud.lidar.stock.inference import climb, surroundings
 from sat_pointcloud.lidar.stock.inputs import Level
+from sat_pointcloud.lidar.stock.layers import climb, surroundings
 from sat_pointcloud.lidar.stock.network import context
 from sat_pointcloud.lidar.stock.parts import PARTS, POSES
 
@@ -27,12 +29,13 @@ class Network:
         """The embeddings and logits of some points."""
         own, voxels = context(self, levels)
         hidden = self._dense("point", _Surroundings.apply(own, levels[0], points), _POINT_WIDTH)
-        hidden = hidden + self._dense("parent0", _take(voxels, levels[1].parent_of[points]), _POINT_WIDTH)
+        hidden = hidden + self._dense("parent0", _take(voxels, levels[1].children.of[points]), _POINT_WIDTH)
         embedding = self._dense("embed", hidden.relu(), _EMBEDDING_WIDTH)
         return embedding, self._dense("logits", embedding.relu(), len(PARTS) + len(POSES), gain=0.3)
 
     def encode(self, name: str, level: Level, pooled: Tensor | None) -> Tensor:
-        inputs = torch.from_numpy(level.inputs(np.arange(len(level))))
+        rows = level.table.rows(np.arange(len(level)))
+        inputs = torch.from_numpy(rows / (np.abs(rows) + level.scales))
         inputs = inputs if pooled is None else torch.cat([inputs, pooled], dim=1)
         return self._dense(name, inputs, _WIDTHS[int(name[-1])], gain=2.5 if pooled is None else 1.4).relu_()
 
@@ -41,12 +44,12 @@ class Network:
         hidden = self._dense(f"{name}_in", _Surroundings.apply(values, level, np.arange(len(level))), width)
         return values + self._dense(f"{name}_out", hidden.relu_(), width, gain=0.4)
 
-    def pool(self, values: Tensor, group_of: np.ndarray) -> Tensor:
-        counts = torch.from_numpy(np.bincount(group_of).astype(np.float32))[:, None]
-        return _GroupSums.apply(values, group_of, len(counts)) / counts
+    def pool(self, values: Tensor, groups: Groups) -> Tensor:
+        counts = torch.from_numpy(groups.sizes.astype(np.float32))[:, None]
+        return _GroupSums.apply(values, groups.of, len(counts)) / counts
 
-    def inform(self, name: str, values: Tensor, groups: Tensor, group_of: np.ndarray) -> Tensor:
-        return values + _take(self._dense(name, groups, values.shape[1], gain=0.5), group_of)
+    def inform(self, name: str, values: Tensor, news: Tensor, groups: Groups) -> Tensor:
+        return values + _take(self._dense(name, news, values.shape[1], gain=0.5), groups.of)
 
     def _dense(self, name: str, inputs: Tensor, width: int, gain: float = 1.0) -> Tensor:
         if name not in self.weights:
@@ -63,12 +66,18 @@ class _Surroundings(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, values: Tensor, level: Level, nodes: np.ndarray) -> Tensor:
         ctx.level, ctx.nodes, ctx.shape = level, nodes, values.shape
-        return torch.from_numpy(surroundings(level, values.detach().numpy(), nodes))
+        ctx.sines = np.empty((level.neighbours.shape[1], padded(len(nodes))), np.float32)
+        out = np.empty((len(nodes), 3 * values.shape[1]), np.float32)
+        climb(level.xyz, level.neighbours, nodes, 0, len(nodes), ctx.sines)
+        surroundings(
+            level.neighbours, ctx.sines, values.detach().contiguous().numpy(), nodes, 0, len(nodes), out
+        )
+        return torch.from_numpy(out)
 
     @staticmethod
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None, None]:
         sums = np.zeros(ctx.shape, np.float32)
-        _scatter_around(ctx.level.xyz, ctx.level.neighbours, gradient.contiguous().numpy(), ctx.nodes, sums)
+        _scatter_around(ctx.level.neighbours, ctx.sines, gradient.contiguous().numpy(), ctx.nodes, sums)
         return torch.from_numpy(sums), None, None
 
 
@@ -108,7 +117,7 @@ def _add_up(values: np.ndarray, group_of: np.ndarray, sums: np.ndarray) -> None:
 
 @kernel
 def _scatter_around(
-    xyz: np.ndarray, neighbours: np.ndarray, gradient: np.ndarray, nodes: np.ndarray, sums: np.ndarray
+    neighbours: np.ndarray, sines: np.ndarray, gradient: np.ndarray, nodes: np.ndarray, sums: np.ndarray
 ) -> None:
     """The transpose of `surroundings`."""
     width, count = np.uint64(sums.shape[1]), neighbours.shape[1]
@@ -119,7 +128,7 @@ def _scatter_around(
             sums[node, column] += gradient[row, column]
         for slot in range(1, count):
             other = neighbours[node, slot]
-            rise = np.float32(2) * share * climb(xyz, node, other)
+            rise = np.float32(2) * share * sines[slot, row]
             for column in range(width):
                 sums[other, column] += (
                     share * gradient[row, width + column] + rise * gradient[row, width + width + column]

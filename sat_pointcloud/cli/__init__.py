@@ -5,6 +5,7 @@ Commands import what is heavy inside their bodies, so that `--help` answers at o
 
 import gc
 import io
+import os
 import signal
 import sys
 from collections.abc import Sequence
@@ -16,6 +17,8 @@ from sat_pointcloud import __version__
 from sat_pointcloud.cli import classifying, evaluating, integration, surveys, viewing
 from sat_pointcloud.cli.display import tell
 from sat_pointcloud.core.errors import SatpcError
+
+_MALLOC_OPTIONS = (-1, 1 << 30), (-4, 0), (-8, 1)  # M_TRIM_THRESHOLD, M_MMAP_MAX, M_ARENA_MAX
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -55,11 +58,23 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    gc.set_threshold(100_000)  # loading numba makes a great many objects, and no garbage
+    gc.set_threshold(100_000)  # imports make a great many objects, and no garbage
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our own threads already fill the cores
+    _keep_freed_memory()
     try:
         run()
     finally:
-        gc.freeze()  # spares the exit a search for cycles among all of numba's objects
+        gc.freeze()  # spares the exit a search for cycles among all those objects
+
+
+def _keep_freed_memory() -> None:
+    """Have glibc use freed memory again. Otherwise the system clears new pages for every large array."""
+    if sys.platform == "linux":
+        import ctypes
+
+        if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+            for option, value in _MALLOC_OPTIONS:
+                mallopt(option, value)
 
 
 def run(arguments: Sequence[str] | None = None) -> None:

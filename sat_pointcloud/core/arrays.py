@@ -1,5 +1,7 @@
 """Arrays that arrive from outside, checked and given the form that a Cloud holds."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -41,3 +43,11 @@ def measure(name: str, values: ArrayLike | None, rows: int | None = None, *colum
     if values is None:
         return None
     return np.nan_to_num(numbers(name, values, rows, *columns), posinf=0, neginf=0)
+
+
+def among(labels: np.ndarray, wanted: Iterable[int]) -> np.ndarray:
+    """What `np.isin` gives, but many times faster for a few codes."""
+    mask = np.zeros(labels.shape, bool)
+    for code in wanted:
+        mask |= labels == code
+    return mask

@@ -36,6 +36,10 @@ class Cloud:
     def take(self, rows: np.ndarray | slice) -> Cloud:
         return Cloud(**{name: array[rows] for name, array in self.arrays().items()})
 
+    def part(self, rows: np.ndarray) -> Cloud:
+        """Like `take`, for ascending rows. It copies nothing if those are all."""
+        return self if len(rows) == len(self) else self.take(rows)
+
     @staticmethod
     def concatenate(clouds: Sequence[Cloud]) -> Cloud:
         """Join clouds end to end. A measured field survives only if all of them have it."""

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sat_pointcloud.engine.groups import Groups
 from sat_pointcloud.engine.parallel import kernel
 
 if TYPE_CHECKING:
@@ -20,25 +21,22 @@ class Graph:
     size: int
     tails: np.ndarray  # (edges,) uint32; unsigned, so that compiled lookups need no wrap-around check
     heads: np.ndarray  # (edges,) uint32
-    weights: np.ndarray  # (edges,) float32, positive
+    weights: np.ndarray  # (edges,) float32
 
     @classmethod
-    def from_neighbours(
-        cls, neighbours: np.ndarray, weights: np.ndarray, node_of: np.ndarray | None = None
-    ) -> Graph:
-        """Build from (n, k) arrays of neighbours and the weights to them. Loops and zeros are dropped.
+    def from_neighbours(cls, neighbours: np.ndarray, weights: np.ndarray) -> Graph:
+        """Build from (n, k) arrays of neighbours and the weights to them. Loops and zeros are dropped."""
+        return cls.between(Groups(np.arange(len(neighbours))), neighbours, weights).without_zeros()
 
-        `node_of` merges points into fewer nodes, numbered from 0, and sums the edges between those.
-        """
-        node_of = np.arange(len(neighbours)) if node_of is None else node_of
-        size = int(node_of.max()) + 1
-        edges = _merged_edges(
-            np.ascontiguousarray(neighbours, np.uint32),
-            np.ascontiguousarray(weights, np.float32),
-            np.ascontiguousarray(node_of, np.uint32),
-            size,
-        )
-        return cls(size, *edges)
+    @classmethod
+    def between(cls, nodes: Groups, neighbours: np.ndarray, weights: np.ndarray) -> Graph:
+        """The same, for groups of points, with the sums of the weights between them. Zeros stay."""
+        ends, slot_of = np.zeros(len(nodes) + 1, np.int64), np.full(len(nodes), -1, np.int64)
+        heads, sums = np.empty(neighbours.size + 1, np.uint32), np.zeros(neighbours.size + 1, np.float32)
+        links = np.ascontiguousarray(neighbours, np.uint32), np.ascontiguousarray(weights, np.float32)
+        _join(nodes.starts, nodes.members, nodes.of, *links, slot_of, ends, heads, sums)
+        tails = np.repeat(np.arange(len(nodes), dtype=np.uint32), np.diff(ends))
+        return cls(len(nodes), tails, heads[: ends[-1]].copy(), sums[: ends[-1]].copy())
 
     @classmethod
     def from_matrix(cls, matrix: sparse.sparray | sparse.spmatrix) -> Graph:
@@ -47,6 +45,10 @@ class Graph:
         kept = (both.row < both.col) & (both.data > 0)
         tails, heads = both.row[kept].astype(np.uint32), both.col[kept].astype(np.uint32)
         return cls(matrix.shape[0], tails, heads, both.data[kept].astype(np.float32))
+
+    def without_zeros(self) -> Graph:
+        kept = np.flatnonzero(self.weights > 0)
+        return Graph(self.size, self.tails.take(kept), self.heads.take(kept), self.weights.take(kept))
 
     def plus(self, *others: Graph) -> Graph:
         """With the edges of other graphs on the same nodes. An edge that stands twice acts as their sum."""
@@ -67,64 +69,41 @@ class Graph:
         return degrees
 
 
-def _merged_edges(
-    neighbours: np.ndarray, weights: np.ndarray, node_of: np.ndarray, size: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Sort the links by their lower end, by counting, then add up those that share both ends."""
-    ends = np.zeros(size + 2, np.int64)
-    _count_links(neighbours, weights, node_of, ends)
-    np.cumsum(ends, out=ends)
-    tails, heads = np.empty(ends[-1], np.uint32), np.empty(ends[-1], np.uint32)
-    merged = np.empty(ends[-1], np.float32)
-    _place_links(neighbours, weights, node_of, ends, heads, merged)
-    edges = _merge_links(ends, np.full(size, -1, np.int64), tails, heads, merged)
-    return tails[:edges].copy(), heads[:edges].copy(), merged[:edges].copy()
-
-
 @kernel
-def _count_links(neighbours: np.ndarray, weights: np.ndarray, node_of: np.ndarray, ends: np.ndarray) -> None:
-    for point in range(len(node_of)):
-        node = node_of[point]
-        for slot in range(neighbours.shape[1]):
-            other = node_of[neighbours[point, slot]]
-            ends[min(node, other) + 2] += (other != node) & (weights[point, slot] > 0)
-
-
-@kernel
-def _place_links(
+def _join(
+    starts: np.ndarray,
+    members: np.ndarray,
+    node_of: np.ndarray,
     neighbours: np.ndarray,
     weights: np.ndarray,
-    node_of: np.ndarray,
+    slot_of: np.ndarray,
     ends: np.ndarray,
     heads: np.ndarray,
-    placed: np.ndarray,
+    sums: np.ndarray,
 ) -> None:
-    for point in range(len(node_of)):
-        node = node_of[point]
-        for slot in range(neighbours.shape[1]):
-            other = node_of[neighbours[point, slot]]
-            if other != node and weights[point, slot] > 0:
-                bucket = min(node, other) + 1
-                link = ends[bucket]
-                heads[link], placed[link], ends[bucket] = max(node, other), weights[point, slot], link + 1
-
-
-@kernel
-def _merge_links(
-    ends: np.ndarray, edge_to: np.ndarray, tails: np.ndarray, heads: np.ndarray, merged: np.ndarray
-) -> int:
-    """In place. Returns the number of edges."""
-    edges = 0
-    for tail in range(len(edge_to)):
-        first = edges
-        for link in range(ends[tail], ends[tail + 1]):
-            head = heads[link]
-            if edge_to[head] >= first:
-                merged[edge_to[head]] += merged[link]
-            else:
-                tails[edges], heads[edges], merged[edges], edge_to[head] = tail, head, merged[link], edges
-                edges += 1
-    return edges
+    """List each node's edges from `ends[node]` on, but for those that an earlier node has listed."""
+    for node in range(len(slot_of)):
+        first = count = ends[node]
+        for member in range(starts[node], starts[node + 1]):
+            point = members[member]
+            for column in range(neighbours.shape[1]):
+                other = node_of[neighbours[point, column]]
+                is_new = slot_of[other] < 0  # as a number, since a branch on it would often be mispredicted
+                slot = slot_of[other] = slot_of[other] + is_new * (count + 1)
+                heads[slot], count = other, count + is_new
+                sums[slot] += weights[point, column]
+        kept = first
+        for slot in range(first, count):
+            other, weight, target = np.int64(heads[slot]), sums[slot], kept
+            slot_of[other], sums[slot] = -1, 0
+            if other < node:
+                for earlier in range(ends[other], ends[other + 1]):
+                    target += (earlier - target) * (heads[earlier] == node)
+            if other != node:
+                heads[kept] = other
+                sums[target] += weight
+                kept += target == kept
+        ends[node + 1] = kept
 
 
 @kernel

@@ -16,6 +16,7 @@ TREE_DIMENSIONS = 8  # up to here a k-d tree is both exact and faster
 CANDIDATES = 6_000  # points that each query meets, so the search of a smaller set is exact
 TILE_POINTS = 1_024  # bounds the memory of one product, even if duplicates swell a cell
 KMEANS_ROUNDS = 4  # cells need only be compact, not optimal
+_BLOCK = 16_384  # queries
 
 
 class NeighbourIndex:
@@ -56,7 +57,7 @@ class _Cells:
 
     def nearest(self, queries: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
         with threadpool_limits(1, "blas"):
-            blocks = in_blocks(self._search_block, len(queries), queries, k)
+            blocks = in_blocks(self._search_block, len(queries), queries, k, size=_BLOCK)
         indices, distances = zip(*blocks, strict=True)
         return np.concatenate(indices), np.concatenate(distances)
 
@@ -98,7 +99,7 @@ def _kmeans(points: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     centres = points[np.random.default_rng(0).choice(len(points), count, replace=False)]
     for _ in range(KMEANS_ROUNDS):
         with threadpool_limits(1, "blas"):
-            nearest = np.concatenate(in_blocks(assign, len(points), centres))
+            nearest = np.concatenate(in_blocks(assign, len(points), centres, size=_BLOCK))
         _, cells, sizes = np.unique(nearest, return_inverse=True, return_counts=True)
         shares = (1 / sizes[cells]).astype(points.dtype)
         centres = sparse.csr_array((shares, (cells, np.arange(len(points))))) @ points
@@ -134,7 +135,8 @@ def _keep_nearest(
 ) -> None:
     """Merge one tile into each visitor's sorted list of its nearest points so far."""
     last = squares.shape[1] - 1
-    for visitor, row in enumerate(rows):
+    for visitor in range(len(rows)):
+        row = rows[visitor]
         farthest = squares[row, last]
         for host in range(len(hosts)):
             product = products[visitor, host]

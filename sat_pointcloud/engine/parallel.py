@@ -6,36 +6,35 @@ that never depend on the number of threads, so neither does any result.
 """
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import cache
 from operator import call
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
+import numpy as np
+from threadpoolctl import ThreadpoolController
 
-from sat_pointcloud.engine import precompiling
-from sat_pointcloud.engine.compiling import Kernel
+from sat_pointcloud.engine.kernels import precompiling
+from sat_pointcloud.engine.kernels.kernel import Kernel
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
-BLOCK_ROWS = 16_384
+BLOCK_ROWS = 65_536  # for light work. Each call passes the GIL on, and waking a thread takes a while.
+SMALL_BLOCK = 8192  # for heavy work
 
 _limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
-_pool_size: ContextVar[int | None] = ContextVar("pool_size", default=None)  # set on the threads of a pool
+_team_size: ContextVar[int | None] = ContextVar("team_size", default=None)  # set while threads share work
+_libraries = cache(ThreadpoolController)  # it takes a while to find them
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile on first use, and keep the machine code between runs.
-
-    Loops over `range`, scalars and indexing compile quickly. Array methods, array expressions and allocators
-    each cost as much as a small kernel, so leave them to numpy in the caller: see docs/contributing.md.
-    """
-    name = f"{function.__module__}:{function.__name__}"
-    return Kernel(function, on_miss=lambda: precompiling.make_way(name, _pool_size.get() or thread_count()))
+    """Compile on first use, and keep the machine code between runs. The rules are in docs/contributing.md."""
+    return Kernel(function, lambda name: precompiling.make_way(name, _team_size.get() or thread_count()))
 
 
 def thread_count() -> int:
@@ -55,18 +54,13 @@ def thread_limit(threads: int | None) -> Iterator[None]:
 
 def serial_blas() -> AbstractContextManager[object]:
     """Keep each matrix product on its caller's thread, since our own threads already fill the cores."""
-    return threadpool_limits(1, user_api="blas")
+    return _libraries().limit(limits=1, user_api="blas")
 
 
 @cache
-def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+def _helpers(threads: int, process: int) -> ThreadPoolExecutor:
     # Keyed by process, since a forked child inherits a pool without its threads.
-    return ThreadPoolExecutor(threads, "satpc", initializer=_join_pool, initargs=(threads,))
-
-
-def _join_pool(threads: int) -> None:
-    _pool_size.set(threads)
-    _limit.set(1)
+    return ThreadPoolExecutor(threads - 1, "satpc")
 
 
 def parallel_map(function: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
@@ -74,7 +68,35 @@ def parallel_map(function: Callable[[Item], Outcome], items: Iterable[Item]) -> 
     work, threads = list(items), thread_count()
     if threads == 1 or len(work) < 2:
         return [function(item) for item in work]
-    return list(_pool(threads, os.getpid()).map(function, work))
+    waiting, outcomes = deque(enumerate(work)), {}
+
+    def serve() -> None:
+        """Each thread helps itself, the caller's too, so that no item has to wake one."""
+        _team_size.set(threads)
+        _limit.set(1)
+        try:
+            while task := _next(waiting):
+                outcomes[task[0]] = function(task[1])
+        finally:
+            waiting.clear()  # after an error, the others stop too
+
+    pool = _helpers(threads, os.getpid())
+    helpers = [pool.submit(serve) for _ in range(min(threads, len(work)) - 1)]
+    try:
+        copy_context().run(serve)
+    finally:
+        started = [helper for helper in helpers if not helper.cancel()]
+        wait(started)
+    for helper in started:
+        helper.result()
+    return [outcomes[number] for number in range(len(work))]
+
+
+def _next(waiting: deque[Item]) -> Item | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
 
 
 def together(*jobs: Callable[[], Any]) -> list[Any]:
@@ -86,7 +108,24 @@ def together(*jobs: Callable[[], Any]) -> list[Any]:
         return list(leaders.map(call, jobs))
 
 
-def in_blocks(function: Callable[..., Outcome], rows: int, *arguments: Any) -> list[Outcome]:
+def in_blocks(
+    function: Callable[..., Outcome], rows: int, *arguments: Any, size: int = BLOCK_ROWS
+) -> list[Outcome]:
     """Call `function(start, stop, *arguments)` on consecutive blocks of rows, on all threads."""
-    starts = range(0, rows, BLOCK_ROWS)
-    return parallel_map(lambda start: function(start, min(start + BLOCK_ROWS, rows), *arguments), starts)
+    return parallel_map(
+        lambda start: function(start, min(start + size, rows), *arguments), range(0, rows, size)
+    )
+
+
+def rowwise(
+    function: Callable[..., np.ndarray], *arrays: np.ndarray, size: int = 2 * BLOCK_ROWS
+) -> np.ndarray:
+    """`function(*arrays)` on all threads, a block at a time. It must treat each row alone."""
+    blank = function(*(array[:0] for array in arrays))
+    result = np.empty((len(arrays[0]), *blank.shape[1:]), blank.dtype)
+
+    def fill(start: int, stop: int) -> None:
+        result[start:stop] = function(*(array[start:stop] for array in arrays))
+
+    in_blocks(fill, len(result), size=size)
+    return result

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sat_pointcloud.engine.graph import Graph
+from sat_pointcloud.engine.scores import leaders
 from sat_pointcloud.engine.solver import Smoother
 
 
@@ -33,25 +34,26 @@ def smooth_and_threshold(
     tolerance: float = 1e-3,
     max_steps: int = 2000,
     max_rounds: int = 30,
+    flat: float = 0.0,
 ) -> Partition:
     """Label every node of a graph.
 
     `warm_start` holds (n, K) scores, and `seeds` the class rank of each node, or -1 where it is free.
-    `tolerance` and `max_steps` bound each smoothing; see `Smoother`.
+    `tolerance`, `max_steps` and `flat` bound each smoothing; see `Smoother`.
     """
     fixed = seeds >= 0
     one_hot = np.eye(warm_start.shape[1], dtype=np.float32)
     target = warm_start.astype(np.float32)
     target[fixed] = one_hot[seeds[fixed]]
-    labels = target.argmax(axis=1)
-    smoother = Smoother(graph, fixed, alpha, mass)
+    labels = leaders(target)[0]
+    smoother = Smoother(graph, fixed, alpha, mass, flat)
     rounds: list[Round] = []
     while True:
         scores = smoother.smooth(target, beta, tolerance=tolerance, max_steps=max_steps)
         if not rounds:
             first_scores = scores
-        previous, labels = labels, scores.argmax(axis=1)
+        previous, labels = labels, leaders(scores)[0]
         rounds.append(Round(beta, int(np.count_nonzero(labels != previous))))
         if not rounds[-1].changed or len(rounds) == max_rounds:
             return Partition(labels, first_scores, scores, rounds)
-        target, beta = one_hot[labels], 2 * beta
+        target, beta = one_hot.take(labels, axis=0), 2 * beta

@@ -14,24 +14,27 @@ which is renewed after every sweep of steps: the restarted Halpern iteration of 
 import numpy as np
 
 from sat_pointcloud.engine.graph import Graph
+from sat_pointcloud.engine.kernels.vectors import LANES, add_at, load, store, take
 from sat_pointcloud.engine.parallel import kernel, parallel_map
 
 _DUAL_STEP = 1.5
 _SWEEP_GROWTH = 10  # each sweep is this many steps longer than the last
-_LANES, _RUN = 16, 65  # a block of edges, small enough for the fastest cache
+_RUN = 64  # edges
 
 
 class Smoother:
     """Solves the problem again and again on one graph, each time from the last duals."""
 
-    def __init__(self, graph: Graph, fixed: np.ndarray, alpha: float, mass: np.ndarray | None = None) -> None:
-        self._edges = graph.tails, graph.heads, graph.weights
-        self._alpha = float(alpha)
-        self._mass = np.ones(graph.size, np.float32) if mass is None else mass.astype(np.float32)
+    def __init__(
+        self, graph: Graph, fixed: np.ndarray, alpha: float, mass: np.ndarray | None = None, flat: float = 0.0
+    ) -> None:
+        """An edge is left out where the scores all around it are within `flat` of 0, or all of 1."""
+        self._graph, self._alpha, self._flat = graph, float(alpha), float(flat)
+        self._mass = _padded(np.ones(graph.size) if mass is None else mass)
         degrees = graph.degrees()
         # A step of zero holds a node still. One without edges has nowhere to go either.
         moves = ~fixed & (degrees > 1e-12)
-        self._steps = np.divide(0.5, degrees, out=np.zeros_like(degrees), where=moves)
+        self._steps = _padded(np.divide(0.5, degrees, out=np.zeros_like(degrees), where=moves))
         self._duals: dict[int, np.ndarray] = {}
 
     def smooth(
@@ -40,28 +43,60 @@ class Smoother:
         """Smooth (n, K) scores û, until the objective is provably within `tolerance` of its minimum."""
 
         def solve(column: int) -> np.ndarray:
-            target = np.ascontiguousarray(scores[:, column], np.float32)
-            duals = self._duals.setdefault(column, np.zeros(len(self._edges[0]), np.float32))
-            return self._solve(target, duals, float(beta), tolerance, max_steps)
+            graph, target = self._graph, _padded(scores[:, column])
+            all_duals = self._duals.setdefault(column, np.zeros(len(graph.weights), np.float32))
+            live = self._live_edges(target)
+            *edges, duals = (
+                _interleaved(each.take(live)) for each in (graph.tails, graph.heads, graph.weights, all_duals)
+            )
+            u = self._solve(edges, target, duals, float(beta), tolerance, max_steps)
+            all_duals[live] = duals.reshape(-1, _RUN, LANES).transpose(0, 2, 1).ravel()[: len(live)]
+            return u[: len(scores)]
 
         return np.column_stack(parallel_map(solve, range(scores.shape[1])))
 
+    def _live_edges(self, target: np.ndarray) -> np.ndarray:
+        """Most of a scan is far from any doubt about one class."""
+        side = (target > 0.5).view(np.int8)
+        live = np.empty(len(self._graph.weights), np.int64)
+        doubtful = (np.abs(target - side) >= self._flat).view(np.int8)
+        return live[: _touching_doubt(self._graph.tails, self._graph.heads, side, doubtful, live)]
+
     def _solve(
-        self, target: np.ndarray, duals: np.ndarray, beta: float, tolerance: float, max_steps: int
+        self,
+        edges: list[np.ndarray],
+        target: np.ndarray,
+        duals: np.ndarray,
+        beta: float,
+        tolerance: float,
+        max_steps: int,
     ) -> np.ndarray:
         u, pull = target.copy(), np.float32(beta) * self._mass
         rates = self._steps / (np.float32(_DUAL_STEP) + self._steps * pull)
-        problem = (*self._edges, rates, pull, target, self._alpha)
-        flow, buffer = np.empty_like(u), np.empty(_LANES * _RUN, np.float32)
+        problem, totals = (*edges, rates, pull, target, self._alpha), np.empty(2)
         sweep = 0
-        while max_steps > 0:
+        while True:
             sweep = min(sweep + _SWEEP_GROWTH, max_steps)
             max_steps -= sweep
-            _sweep(*problem, u, duals, u.copy(), duals.copy(), flow, buffer, sweep)
-            value, bound = _value_and_lower_bound(*problem, u, duals, np.zeros_like(u))
+            _sweep(*problem, u, duals, u.copy(), duals.copy(), np.zeros_like(u), sweep)
+            if not max_steps:
+                return u
+            _value_and_lower_bound(*problem, u, duals, np.zeros_like(u), totals)
+            value, bound = totals
             if value - bound <= tolerance * value:
-                break
-        return u
+                return u
+
+
+def _padded(values: np.ndarray) -> np.ndarray:
+    """To whole vectors. The nodes that this adds have no edges, so they stay as they are."""
+    return np.pad(values.astype(np.float32), (0, -len(values) % LANES), mode="edge")
+
+
+def _interleaved(edges: np.ndarray) -> np.ndarray:
+    """Consecutive edges share a tail, and each addition to it would wait for the last. So runs take turns."""
+    return (
+        np.pad(edges, (0, -len(edges) % (LANES * _RUN))).reshape(-1, LANES, _RUN).transpose(0, 2, 1).ravel()
+    )
 
 
 def objective(graph: Graph, u: np.ndarray, scores: np.ndarray, alpha: float, beta: float) -> float:
@@ -70,6 +105,21 @@ def objective(graph: Graph, u: np.ndarray, scores: np.ndarray, alpha: float, bet
     jumps = u[graph.tails] - u[graph.heads]
     edges = graph.weights @ (np.abs(jumps) + alpha / 2 * jumps**2)
     return float(beta / 2 * np.square(u - scores).sum() + edges.sum())
+
+
+@kernel
+def _touching_doubt(
+    tails: np.ndarray, heads: np.ndarray, side: np.ndarray, doubtful: np.ndarray, live: np.ndarray
+) -> int:
+    """List and count the edges of the nodes that are doubtful, or have a neighbour on the other side."""
+    for edge in range(len(tails)):
+        if side[tails[edge]] != side[heads[edge]]:
+            doubtful[tails[edge]] = doubtful[heads[edge]] = 1
+    count = 0
+    for edge in range(len(tails)):
+        live[count] = edge
+        count += doubtful[tails[edge]] | doubtful[heads[edge]]
+    return count
 
 
 @kernel
@@ -86,56 +136,29 @@ def _sweep(
     anchor: np.ndarray,
     dual_anchor: np.ndarray,
     flow: np.ndarray,
-    buffer: np.ndarray,
     length: int,
 ) -> None:
     """Take some steps in place, anchored at the start. Duals are stored divided by their weight."""
-    sigma, slack = np.float32(_DUAL_STEP), np.float32(alpha / (_DUAL_STEP + alpha))
+    slack = alpha / (_DUAL_STEP + alpha)
     for step in range(1, length + 1):
         # The last step is a plain one, since only those keep the duals feasible.
-        stride, hold = np.float32(1 + (step < length)), np.float32((step < length) / (step + 1))
-        for node in range(len(u)):
-            flow[node] = 0
-        for first in range(0, len(weights), _LANES * _RUN):
-            block = slice(first, first + _LANES * _RUN)
-            edges = tails[block], heads[block], weights[block], duals[block], dual_anchor[block]
-            _push(edges, u, sigma, slack, stride, hold, flow, buffer)
-        for node in range(len(u)):
-            moved = u[node] + stride * rates[node] * (pull[node] * (target[node] - u[node]) - flow[node])
-            u[node] = moved + hold * (anchor[node] - moved)
-
-
-@kernel
-def _push(
-    edges: tuple[np.ndarray, ...],
-    u: np.ndarray,
-    sigma: np.float32,
-    slack: np.float32,
-    stride: np.float32,
-    hold: np.float32,
-    flow: np.ndarray,
-    buffer: np.ndarray,
-) -> None:
-    """Step the duals of a block of edges and add up their flow, in three loops so that one can use SIMD."""
-    tails, heads, weights, duals, anchor = edges
-    count, one = len(weights), np.float32(1)
-    for edge in range(count):
-        buffer[edge] = u[tails[edge]] - u[heads[edge]]
-    for edge in range(count):
-        raised = duals[edge] + sigma * buffer[edge]
-        clipped = min(max(raised, -one), one)
-        change = clipped + slack * (raised - clipped) - duals[edge]
-        buffer[edge] = weights[edge] * (duals[edge] + change + change)
-        moved = duals[edge] + stride * change
-        duals[edge] = moved + hold * (anchor[edge] - moved)
-    # Consecutive edges share a tail, and each addition to it would wait for the last. So take strides.
-    for offset in range(_RUN):
-        for lane in range(_LANES):
-            slot = np.uint32(lane * _RUN + offset)
-            if slot < count:
-                push = buffer[slot]
-                flow[tails[slot]] += push
-                flow[heads[slot]] -= push
+        stride, hold = 1 + (step < length), (step < length) / (step + 1)
+        for first in range(0, len(weights), LANES):
+            these, those, dual = load(tails, first), load(heads, first), load(duals, first)
+            raised = dual + _DUAL_STEP * (take(u, these) - take(u, those))
+            clipped = min(max(raised, -1), 1)
+            change = clipped + slack * (raised - clipped) - dual
+            push = load(weights, first) * (dual + change + change)
+            moved = dual + stride * change
+            store(duals, first, moved + hold * (load(dual_anchor, first) - moved))
+            add_at(flow, these, push)
+            add_at(flow, those, 0 - push)
+        for node in range(0, len(u), LANES):
+            old = load(u, node)
+            force = load(pull, node) * (load(target, node) - old) - load(flow, node)
+            moved = old + stride * load(rates, node) * force
+            store(u, node, moved + hold * (load(anchor, node) - moved))
+            store(flow, node, 0)
 
 
 @kernel
@@ -150,7 +173,8 @@ def _value_and_lower_bound(
     u: np.ndarray,
     duals: np.ndarray,
     flow: np.ndarray,
-) -> tuple[float, float]:
+    totals: np.ndarray,
+) -> None:
     value = bound = 0.0
     inverse_alpha = 1 / alpha if alpha > 0 else 0.0
     for edge in range(len(weights)):
@@ -158,13 +182,14 @@ def _value_and_lower_bound(
         flow[heads[edge]] -= weights[edge] * duals[edge]
         jump = abs(u[tails[edge]] - u[heads[edge]])
         value += weights[edge] * jump * (1 + alpha / 2 * jump)
-        bound -= weights[edge] * inverse_alpha / 2 * max(abs(duals[edge]) - 1.0, 0.0) ** 2
+        excess = max(abs(duals[edge]) - 1.0, 0.0)
+        bound -= weights[edge] * inverse_alpha / 2 * excess * excess
     # The minimiser stays within the range of û, which keeps the bound tight when β is tiny.
     low = high = target[0]
     for node in range(len(u)):
         low, high = min(low, target[node]), max(high, target[node])
     for node in range(len(u)):
         best = min(max(target[node] - flow[node] / pull[node], low), high) if rates[node] else target[node]
-        value += pull[node] / 2 * (u[node] - target[node]) ** 2
-        bound += pull[node] / 2 * (best - target[node]) ** 2 + flow[node] * best
-    return value, bound
+        value += pull[node] / 2 * (u[node] - target[node]) * (u[node] - target[node])
+        bound += pull[node] / 2 * (best - target[node]) * (best - target[node]) + flow[node] * best
+    totals[0], totals[1] = value, bound

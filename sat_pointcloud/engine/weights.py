@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sat_pointcloud.engine.parallel import in_blocks
+from sat_pointcloud.engine.parallel import in_blocks, kernel
 
 _TINY = np.float32(1e-12)  # duplicate points have a scale of zero
 
@@ -15,15 +15,28 @@ def gaussian(distances: np.ndarray, sigma: float | None = None) -> np.ndarray:
 
 def zelnik_manor_perona(distances: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
     """exp(−d² / σᵢσⱼ), where a point's own σ is the distance to its farthest neighbour."""
-    scale = np.ascontiguousarray(distances[:, -1])
-    weights = np.empty(distances.shape, np.result_type(distances, _TINY))
+    distances, neighbours = (
+        np.ascontiguousarray(distances, np.float32),
+        np.ascontiguousarray(neighbours, np.uint32),
+    )
+    scales, weights = distances[:, -1].copy(), np.empty_like(distances)
 
     def weigh(start: int, stop: int) -> None:
-        widths = scale[start:stop, None] * scale.take(neighbours[start:stop]) + _TINY
-        np.exp(-np.square(distances[start:stop]) / widths, out=weights[start:stop])
+        _exponents(start, stop, distances, neighbours, scales, weights)
+        np.exp(weights[start:stop], out=weights[start:stop])
 
     in_blocks(weigh, len(distances))
     return weights
+
+
+@kernel
+def _exponents(
+    start: int, stop: int, distances: np.ndarray, neighbours: np.ndarray, scales: np.ndarray, out: np.ndarray
+) -> None:
+    for row in range(start, stop):
+        for slot in range(distances.shape[1]):
+            distance = distances[row, slot]
+            out[row, slot] = -distance * distance / (scales[row] * scales[neighbours[row, slot]] + _TINY)
 
 
 def cosine(vectors: np.ndarray, neighbours: np.ndarray) -> np.ndarray:

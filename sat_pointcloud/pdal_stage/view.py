@@ -8,7 +8,6 @@ from sat_pointcloud import io
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.core.report import Report
-from sat_pointcloud.engine import startup
 from sat_pointcloud.io.fields import CONFIDENCE
 from sat_pointcloud.pdal_stage.dimensions import Dimensions
 from sat_pointcloud.runs import files
@@ -42,7 +41,6 @@ def classify_view(
         )
         dimensions.check_codes(files.possible_codes(cloud, model))
     with report.stage("start"):
-        startup.load_numba()
         from sat_pointcloud import pipeline
 
         cloud, _ = files.upright(cloud, units, options, model, report)

@@ -1,6 +1,6 @@
 """Jobs from file to file. Each checks all that it can before the slow work starts.
 
-The pipeline is imported only after those checks, so that a mistake is refused without waiting for numba.
+The pipeline is imported only after those checks, so that a mistake is refused at once.
 """
 
 from __future__ import annotations
@@ -20,7 +20,6 @@ from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.core.report import Report
 from sat_pointcloud.core.units import Units
-from sat_pointcloud.engine import startup
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -41,7 +40,6 @@ def classify_file(source: Path, target: Path, options: Options, report: Report) 
             cloud = replace(cloud, previous=_previous_classes(options.previous, cloud, scan, options))
         _check_codes(scan, target, possible_codes(cloud, model), options, report)
     with report.stage("start"):
-        startup.load_numba()
         from sat_pointcloud import pipeline
 
         cloud, _ = upright(cloud, scan.units, options, model, report)
@@ -55,7 +53,6 @@ def refine_file(source: Path, target: Path, options: Options, report: Report) ->
         cloud = scan.read()
         _check_codes(scan, target, possible_codes(cloud), options, report)
     with report.stage("start"):
-        startup.load_numba()
         from sat_pointcloud import pipeline
 
         cloud, _ = upright(cloud, scan.units, options, None, report)

@@ -4,16 +4,19 @@ A graphics driver can abort the process that uses it, and Open3D chatters on sta
 wall a crash becomes an ordinary error, and the chatter stays off the user's terminal.
 """
 
-import multiprocessing
+from __future__ import annotations
+
 import os
 import pkgutil
 import signal
 import sys
 import traceback
-from multiprocessing.connection import Connection
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sat_pointcloud.core.errors import SatpcError
+
+if TYPE_CHECKING:
+    from multiprocessing.connection import Connection
 
 DEBIAN_PACKAGES = "libusb-1.0-0 libgl1 libegl1 libgl1-mesa-dri libvulkan1 mesa-vulkan-drivers"
 VERBOSE = "SATPC_VIEWER_LOG"
@@ -28,6 +31,8 @@ def renderer_error(cause: str) -> SatpcError:
 
 def run_isolated(job: str, *arguments: Any) -> Any:
     """Call `"module:function"` in a new process. Return what it returns, or raise what it raises."""
+    import multiprocessing  # here, since every command imports this module
+
     context = multiprocessing.get_context("spawn")
     receiver, sender = context.Pipe(duplex=False)
     child = context.Process(target=_serve, args=(sender, job, arguments), daemon=True)

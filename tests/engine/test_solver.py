@@ -90,3 +90,14 @@ def test_threads_do_not_change_the_result():
         with thread_limit(threads):
             found.append(Smoother(graph, np.arange(300) < 9, 1).smooth(scores, 2))
     np.testing.assert_array_equal(*found)
+
+
+def test_leaving_out_flat_regions_changes_no_label():
+    rng, truth = np.random.default_rng(0), np.repeat([0, 1, 2], 300)
+    chain = Graph.from_matrix(sparse.diags_array([np.ones(899), np.ones(898)], offsets=[1, 2]))
+    start = np.eye(3)[np.where(rng.random(900) < 0.02, rng.integers(3, size=900), truth)]
+    whole, quick = (
+        smooth_and_threshold(chain, start, np.full(900, -1), alpha=1, beta=2, flat=flat) for flat in (0, 0.02)
+    )
+    assert whole.rounds[0].changed > 5
+    np.testing.assert_array_equal(quick.labels, whole.labels)

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from sat_pointcloud.engine.parallel import together
+from sat_pointcloud.engine.groups import Groups, least_by
+from sat_pointcloud.engine.parallel import rowwise, together
 from sat_pointcloud.lidar.features.scene import Scene
-from sat_pointcloud.lidar.features.shape import SCATTER, TILT, group_means
+from sat_pointcloud.lidar.features.shape import SCATTER, TILT
 from sat_pointcloud.lidar.features.table import FeatureTable
-from sat_pointcloud.lidar.spatial.columns import Columns
+from sat_pointcloud.lidar.spatial.columns import Columns, side_by_side
+from sat_pointcloud.lidar.spatial.frame import arcsinh
 from sat_pointcloud.lidar.spatial.raster import blur
 from sat_pointcloud.lidar.spatial.segmentation import connected
 
@@ -18,32 +20,29 @@ _LARGE_AREA = 400  # square metres; all larger things count the same, so a tile'
 
 def soft_height(heights: np.ndarray) -> np.ndarray:
     """Linear near the ground and logarithmic above: centimetres matter in grass, and metres in a crown."""
-    return np.arcsinh(heights / np.float32(0.3))
+    return rowwise(lambda part: arcsinh(part / np.float32(0.3)), heights)
 
 
 def all_features(scene: Scene, heights: np.ndarray) -> FeatureTable:
     """The scene's own features, and those that follow from (n,) heights above the ground, in metres."""
     height = soft_height(heights)
-    traits = np.column_stack([height, scene.shape[:, SCATTER], scene.shape[:, TILT], scene.signals])
+    traits = side_by_side(height, scene.shape[:, SCATTER], scene.shape[:, TILT], scene.signals)
     wholes = together(
-        lambda: _group_features(scene, scene.surface_of, traits),
-        lambda: _group_features(scene, connected(scene.closest, heights > _OFF_GROUND), traits),
+        lambda: _group_features(scene, scene.surfaces, traits),
+        lambda: _group_features(scene, Groups(connected(scene.closest, heights > _OFF_GROUND)), traits),
         lambda: _cover(scene, height, heights < _OFF_GROUND),
     )
     return scene.features.plus(
-        Columns(np.broadcast_to(height[:, None], (len(height), _HEIGHT_COPIES))),
+        Columns(height[:, None], count=_HEIGHT_COPIES),
         *[Columns(soft_height(scene.terrain.rough_heights))] * _ROUGH_HEIGHT_COPIES,
         *wholes,
     )
 
 
-def _group_features(scene: Scene, group_of: np.ndarray, traits: np.ndarray) -> Columns:
-    counts = np.bincount(group_of).astype(np.float32)
-    area = np.log(np.minimum(counts * scene.frame.spacing**2, _LARGE_AREA))
-    top = np.full(len(counts), -np.inf, np.float32)
-    np.maximum.at(top, group_of, traits[:, 0].copy())
-    means = group_means(traits, group_of, np.ones(len(scene), np.float32))
-    return Columns(np.column_stack([area, top, means]), group_of)
+def _group_features(scene: Scene, groups: Groups, traits: np.ndarray) -> Columns:
+    area = np.log(np.minimum(groups.sizes.astype(np.float32) * scene.frame.spacing**2, _LARGE_AREA))
+    top = -least_by(groups.of, -traits[:, 0], len(groups))
+    return Columns(side_by_side(area, top, groups.means(traits)), groups.of)
 
 
 def _cover(scene: Scene, height: np.ndarray, low: np.ndarray) -> Columns:

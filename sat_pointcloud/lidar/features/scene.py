@@ -7,14 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from sat_pointcloud.core.cloud import Cloud
-from sat_pointcloud.engine.parallel import together
+from sat_pointcloud.engine.groups import Groups
+from sat_pointcloud.engine.parallel import rowwise, together
 from sat_pointcloud.lidar.features.shape import SCATTER, Voxels, describe, pyramid
 from sat_pointcloud.lidar.features.table import FeatureTable
 from sat_pointcloud.lidar.spatial.columns import Columns
 from sat_pointcloud.lidar.spatial.frame import Frame, has_later_return, lottery
 from sat_pointcloud.lidar.spatial.gauge import Gauge, frame_for
 from sat_pointcloud.lidar.spatial.knn_search import nearest_on_curve
-from sat_pointcloud.lidar.spatial.morton import curve_keys, curve_order
+from sat_pointcloud.lidar.spatial.morton import curve_keys, curve_order, runs_of
 from sat_pointcloud.lidar.spatial.raster import Grid, erode
 from sat_pointcloud.lidar.spatial.segmentation import smooth_surfaces
 from sat_pointcloud.lidar.terrain.heights import Terrain
@@ -41,7 +42,7 @@ class Scene:
     shape: np.ndarray  # see `describe`
     voxels: list[Voxels]  # finest first
     extremes: Columns  # see `_column_extremes`
-    surface_of: np.ndarray
+    surfaces: Groups
     voxel_of: np.ndarray  # ascending; these voxels are 4 spacings wide
     terrain: Terrain
     features: FeatureTable
@@ -57,25 +58,26 @@ class Scene:
     @classmethod
     def of(cls, cloud: Cloud, rows: np.ndarray, frame: Frame | None, k: int) -> Scene:
         """Describe some rows of a cloud, and find k neighbours for each."""
-        cloud = cloud if len(rows) == len(cloud) else cloud.take(rows)
+        cloud = cloud.part(rows)
         frame = frame or frame_for([Gauge.of(cloud)])
         xyz = frame.local(cloud.xyz)
         keys = curve_keys(xyz, _FINEST_VOXEL * frame.spacing)
         order = curve_order(xyz, keys)
-        xyz, keys, signals = xyz.take(order, 0), keys[order], frame.signal_columns(cloud).take(order, 0)
-        porous = has_later_return(cloud)[order]
+        xyz, keys, porous, rows = (
+            _in_order(each, order) for each in (xyz, keys, has_later_return(cloud), rows)
+        )
+        signals = frame.signal_columns(cloud, order)
 
-        terrain, (neighbours, distances, shape, surface_of), voxels = together(
+        terrain, (neighbours, distances, shape, surfaces), voxels = together(
             lambda: Terrain.of(xyz, frame, porous),
             lambda: _close_up(xyz, signals, frame.spacing, k),
             lambda: pyramid(xyz, signals, keys, _FINEST_VOXEL * frame.spacing, _doublings(frame)),
         )
         extremes, scales = _column_extremes(terrain.grid, terrain.z), [level.columns for level in voxels]
         parts = Columns(shape, levels=3), Columns(signals), *scales, extremes, terrain.openings
-        wide_keys = keys >> 3
         return cls(
             frame=frame,
-            rows=rows[order],
+            rows=rows,
             xyz=xyz,
             tickets=lottery(xyz),
             signals=signals,
@@ -85,20 +87,26 @@ class Scene:
             shape=shape,
             voxels=voxels,
             extremes=extremes,
-            surface_of=surface_of,
-            voxel_of=np.cumsum(np.r_[False, wide_keys[1:] != wide_keys[:-1]], dtype=np.int32),
+            surfaces=surfaces,
+            voxel_of=runs_of(keys >> 3),
             terrain=terrain,
             features=FeatureTable(terrain.z, parts),
         )
 
 
-def _close_up(xyz: np.ndarray, signals: np.ndarray, spacing: float, k: int) -> tuple[np.ndarray, ...]:
+def _in_order(array: np.ndarray, order: np.ndarray) -> np.ndarray:
+    return rowwise(lambda rows: array.take(rows, axis=0), order)
+
+
+def _close_up(
+    xyz: np.ndarray, signals: np.ndarray, spacing: float, k: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, Groups]:
     """Each point's neighbours, the distances to them, the shape they make, and the surface it lies on."""
     neighbours, distances = nearest_on_curve(xyz, 1 + max(k, _SHAPE_NEIGHBOURS))
     closest = np.ascontiguousarray(neighbours[:, : 1 + _SHAPE_NEIGHBOURS])
     shape, normals = describe(xyz, signals, np.ones(len(xyz), np.float32), closest)
     surface_of = smooth_surfaces(xyz, closest, normals, shape[:, SCATTER].copy(), spacing)
-    return neighbours, distances, shape, surface_of
+    return neighbours, distances, shape, Groups(surface_of)
 
 
 def _doublings(frame: Frame) -> tuple[int, ...]:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from sat_pointcloud.engine.kernels.vectors import LANES, floats_at, integers_at, lanes, padded, store, take
 from sat_pointcloud.engine.parallel import kernel
 from sat_pointcloud.lidar.spatial.columns import Columns
 
@@ -20,31 +22,40 @@ class FeatureTable:
     @classmethod
     def of(cls, rows: np.ndarray) -> FeatureTable:
         """A table of rows that are already put together."""
-        return cls(np.zeros(len(rows), np.float32), (Columns(rows),))
+        return cls(np.zeros(len(rows), np.float32), (Columns(np.ascontiguousarray(rows, np.float32)),))
 
     @property
     def width(self) -> int:
-        return sum(part.values.shape[1] for part in self.parts)
+        return sum(part.width for part in self.parts)
 
     def plus(self, *parts: Columns) -> FeatureTable:
         return FeatureTable(self.z, self.parts + parts)
 
+    @cached_property
+    def layout(self) -> np.ndarray:
+        """The parts as `gather` takes them. It is good for as long as the table lives."""
+        return np.array([part.layout for part in self.parts], np.int64)
+
     def rows(self, points: np.ndarray) -> np.ndarray:
-        matrix, first, z = np.empty((len(points), self.width), np.float32), 0, self.z[points]
-        for part in self.parts:
-            groups = points.astype(np.int32) if part.group_of is None else part.group_of[points]
-            _gather(part.values, groups, part.levels, z, matrix, first)
-            first += part.values.shape[1]
-        return matrix
+        """(points, width)"""
+        columns = np.empty((self.width, padded(len(points))), np.float32)
+        gather(self.layout, self.z, np.ascontiguousarray(points, np.int32), 0, len(points), columns)
+        return columns[:, : len(points)].T.copy()
 
 
 @kernel
-def _gather(
-    values: np.ndarray, groups: np.ndarray, levels: int, z: np.ndarray, matrix: np.ndarray, first: int
+def gather(
+    layout: np.ndarray, z: np.ndarray, points: np.ndarray, start: int, stop: int, columns: np.ndarray
 ) -> None:
-    for row in range(len(groups)):
-        source, target = values[groups[row]], matrix[row, first:]
-        for column in range(len(source)):
-            target[column] = source[column]
-        for column in range(levels):
-            target[column] = z[row] - source[column]
+    """Fill the start of each of the (width, some) `columns`. The last point is repeated to a whole vector."""
+    done = 0
+    for part in range(len(layout)):
+        stored, width, levels = layout[part, 2], layout[part, 3], layout[part, 4]
+        values, group_of = floats_at(layout[part, 0], stored), integers_at(layout[part, 1])
+        for first in range(start, stop, LANES):
+            own = take(points, lanes(first, stop))
+            rows, heights = take(group_of, own) if layout[part, 1] else own, take(z, own)
+            for column in range(width):
+                value = take(values, (rows, min(column, stored - 1)))
+                store(columns, (done + column, first - start), heights - value if column < levels else value)
+        done += width

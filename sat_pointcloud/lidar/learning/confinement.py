@@ -4,8 +4,9 @@ from collections.abc import Collection
 
 import numpy as np
 
+from sat_pointcloud.core.arrays import among
 from sat_pointcloud.core.classes import GROUND, HIGH_VEGETATION, OTHER
-from sat_pointcloud.lidar.learning.forest import normalised
+from sat_pointcloud.engine.scores import normalised
 from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
 from sat_pointcloud.lidar.spatial.raster import Grid, dilate
 
@@ -19,8 +20,8 @@ def confined(
     scores: np.ndarray, codes: np.ndarray, complete: Collection[int], layers: np.ndarray, seeded: SeededScene
 ) -> np.ndarray:
     """(n, K) `scores` for the `codes`, with none for a complete class wherever the delivery reaches."""
-    grid = Grid(seeded.scene.xyz[:, :2], max(_REACH / 3, seeded.scene.frame.spacing))
-    reached = grid.at_points(dilate(grid.total(np.isin(seeded.seeds, list(complete))), 3) > 0)
+    grid = Grid(seeded.scene.xyz, max(_REACH / 3, seeded.scene.frame.spacing))
+    reached = grid.at_points(dilate(grid.total(among(seeded.seeds, complete)), 3) > 0)
     rank_of, scores = {code: rank for rank, code in enumerate(codes.tolist())}, scores + np.float32(_TRACE)
     for code in sorted(rank_of, key=lambda code: code != GROUND):
         barred = reached & np.isin(layers if code == HIGH_VEGETATION else code, list(complete))

@@ -9,6 +9,7 @@ import numpy as np
 
 from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.core.options import Options
+from sat_pointcloud.engine.parallel import rowwise
 from sat_pointcloud.lidar.learning import model_file
 from sat_pointcloud.lidar.learning.transfer import weighed
 from sat_pointcloud.lidar.seeds.label_counts import LabelCounts
@@ -43,8 +44,11 @@ class Model(model_file.ModelParts):
     def scores(self, seeded: SeededScene) -> np.ndarray:
         """(n, K) scores for the model's `codes`, in proportion to their probabilities."""
         if not len(self.forest.roots):
-            return seeded.stock.parts @ self.affinity
-        votes = self.forest.predict(seeded.features)
-        if self.affinity is not None:
-            votes = weighed(votes, seeded.stock.parts, self.affinity, self.forest.untaught)
-        return votes * np.array(self.priors, np.float32)
+            return rowwise(lambda parts: parts @ self.affinity, seeded.stock.parts)
+        votes, priors = self.forest.predict(seeded.features), np.array(self.priors, np.float32)
+        if (affinity := self.affinity) is None:
+            return votes * priors
+        untaught = self.forest.untaught
+        return rowwise(
+            lambda some, parts: weighed(some, parts, affinity, untaught) * priors, votes, seeded.stock.parts
+        )

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from sat_pointcloud.engine.scores import normalised
 from sat_pointcloud.lidar.features.table import FeatureTable
-from sat_pointcloud.lidar.learning.forest import Forest, normalised
+from sat_pointcloud.lidar.learning.forest import Forest
 from sat_pointcloud.lidar.learning.samples import Samples
 from sat_pointcloud.lidar.learning.transfer import weighed
 from sat_pointcloud.lidar.spatial.frame import winners

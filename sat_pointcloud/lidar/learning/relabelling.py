@@ -8,7 +8,8 @@ import numpy as np
 
 from sat_pointcloud.core.cloud import NO_LABEL
 from sat_pointcloud.core.options import Options
-from sat_pointcloud.lidar.learning.forest import Forest, normalised
+from sat_pointcloud.engine.scores import normalised
+from sat_pointcloud.lidar.learning.forest import Forest
 from sat_pointcloud.lidar.learning.warm_start import WarmStart, ranks_of
 from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
 from sat_pointcloud.lidar.spatial.frame import winners

@@ -7,7 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from sat_pointcloud.core.arrays import among
 from sat_pointcloud.core.classes import VEGETATION
+from sat_pointcloud.engine.scores import leaders
 
 _TERRAIN_ERROR = 0.5  # metres; a seed that misses a cut by less counts for less
 _ON_TERRAIN = 0.1  # metres
@@ -49,7 +51,7 @@ class Strata:
 
     def merge(self, codes: np.ndarray) -> np.ndarray:
         """Give all layers one code."""
-        return np.where(np.isin(codes, self.codes), self.codes[-1], codes) if self.codes else codes
+        return np.where(among(codes, self.codes), self.codes[-1], codes) if self.codes else codes
 
     def layers(self, heights: np.ndarray, codes: np.ndarray, scores: np.ndarray) -> np.ndarray:
         """The (n,) code that each point gets if it is vegetation, given (n, K) scores for the `codes`."""
@@ -59,7 +61,7 @@ class Strata:
         if self.hold < 1:
             votes = scores @ np.equal.outer(codes, self.codes).astype(np.float32)
             votes[np.arange(len(ranks)), ranks] += self.hold * np.einsum("nk->n", votes) + 1e-30
-            ranks = votes.argmax(axis=1)
+            ranks = leaders(votes)[0]
         return np.array(self.codes, np.int32)[ranks]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sat_pointcloud.core.classes import GROUND, OTHER, WATER, kind_of
-from sat_pointcloud.lidar.learning.forest import normalised
+from sat_pointcloud.engine.scores import normalised
 from sat_pointcloud.lidar.learning.samples import Samples
 from sat_pointcloud.lidar.stock.parts import PART_CODES
 

@@ -6,16 +6,17 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from sat_pointcloud.core.arrays import among
 from sat_pointcloud.core.classes import GROUND
 from sat_pointcloud.core.cloud import NO_LABEL
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.core.report import Report
 from sat_pointcloud.engine.graph import Graph
-from sat_pointcloud.engine.parallel import in_blocks
+from sat_pointcloud.engine.parallel import SMALL_BLOCK, in_blocks
+from sat_pointcloud.engine.scores import normalised
 from sat_pointcloud.lidar.features.affinity import spatial_weights
 from sat_pointcloud.lidar.learning.confinement import confined
 from sat_pointcloud.lidar.learning.delivery import Delivery
-from sat_pointcloud.lidar.learning.forest import normalised
 from sat_pointcloud.lidar.learning.model import Model
 from sat_pointcloud.lidar.learning.review import review
 from sat_pointcloud.lidar.learning.samples import Samples
@@ -42,7 +43,7 @@ class WarmStart:
 
     def codes_of(self, ranks: np.ndarray) -> np.ndarray:
         """(n,) class codes, with vegetation cut into its layers."""
-        codes = self.codes[ranks]
+        codes = self.codes.take(ranks)
         if self.layers is None or not self.strata.codes:
             return codes
         return np.where(codes == self.strata.codes[-1], self.layers, codes)
@@ -78,7 +79,7 @@ def from_model(seeded: SeededScene, model: Model, options: Options) -> WarmStart
         scores[:, np.searchsorted(codes, GROUND)] *= _MISSED
         scores = normalised(scores)
     last = None if seeded.previous is None else ranks_of(model.strata.merge(seeded.previous), codes)
-    held, apart = ranks_of(model.strata.merge(seeded.seeds), codes), np.isin(seeded.seeds, list(complete))
+    held, apart = ranks_of(model.strata.merge(seeded.seeds), codes), among(seeded.seeds, complete)
     return WarmStart(codes, scores, held, seeded.heights, seeded.seeds < 0, layers, model.strata, apart, last)
 
 
@@ -111,7 +112,9 @@ def _without_forest(
 
 def ranks_of(labels: np.ndarray, codes: np.ndarray) -> np.ndarray:
     """Each label's place among the codes, or -1."""
-    return np.where(np.isin(labels, codes), np.searchsorted(codes, labels), NO_LABEL)
+    ranks, known = np.full(len(labels), NO_LABEL, np.int32), np.flatnonzero(among(labels, codes))
+    ranks[known] = np.searchsorted(codes, labels[known])
+    return ranks
 
 
 def _svm_scores(seeded: SeededScene, seeds: Samples, codes: np.ndarray) -> np.ndarray:
@@ -121,5 +124,7 @@ def _svm_scores(seeded: SeededScene, seeds: Samples, codes: np.ndarray) -> np.nd
 
     svm = make_pipeline(StandardScaler(), LinearSVC(class_weight="balanced", dual=False))
     svm.fit(seeds.features, np.searchsorted(codes, seeds.codes))
-    blocks = in_blocks(lambda *span: svm.predict(seeded.features.rows(np.arange(*span))), len(seeded.scene))
+    blocks = in_blocks(
+        lambda *span: svm.predict(seeded.features.rows(np.arange(*span))), len(seeded.scene), size=SMALL_BLOCK
+    )
     return np.eye(len(codes), dtype=np.float32)[np.concatenate(blocks)]

@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from sat_pointcloud.core.arrays import among
 from sat_pointcloud.core.classes import HIGH_NOISE, LOW_NOISE
 from sat_pointcloud.core.cloud import NO_LABEL
 from sat_pointcloud.core.options import Options
+from sat_pointcloud.engine.parallel import rowwise
+from sat_pointcloud.engine.scores import leaders
 from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
 from sat_pointcloud.lidar.stock.parts import CODES, TO_CLASSES
 
@@ -15,9 +18,13 @@ def sure_seeds(seeded: SeededScene) -> np.ndarray:
     """(n,) class codes, and NO_LABEL for all other points. A scan of one object gets none."""
     codes = np.full(len(seeded.scene), NO_LABEL, np.int32)
     if seeded.prepared.is_landscape:
-        points, ranks = np.nonzero(seeded.stock.parts @ TO_CLASSES > _SURE)
-        codes[points] = CODES[ranks]
+        codes = rowwise(_sure_classes, seeded.stock.parts)
     return np.where(seeded.seeds < 0, codes, NO_LABEL)
+
+
+def _sure_classes(parts: np.ndarray) -> np.ndarray:
+    ranks, beliefs = leaders(parts @ TO_CLASSES)
+    return np.where(beliefs > _SURE, CODES.take(ranks), NO_LABEL)
 
 
 def remembered_seeds(seeded: SeededScene, previous: np.ndarray, options: Options) -> np.ndarray:
@@ -25,4 +32,4 @@ def remembered_seeds(seeded: SeededScene, previous: np.ndarray, options: Options
     no_class = {0, *options.protected, LOW_NOISE, HIGH_NOISE}
     if options.min_confidence:  # doubtful points were left as they came
         no_class.update(options.unlabelled)
-    return np.where((seeded.seeds < 0) & ~np.isin(previous, list(no_class)), previous, NO_LABEL)
+    return np.where((seeded.seeds < 0) & ~among(previous, no_class), previous, NO_LABEL)

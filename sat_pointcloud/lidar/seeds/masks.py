@@ -2,18 +2,19 @@
 
 import numpy as np
 
+from sat_pointcloud.core.arrays import among
 from sat_pointcloud.core.cloud import NO_LABEL, Cloud
 from sat_pointcloud.core.options import Options
 
 
 def finite(cloud: Cloud) -> np.ndarray:
-    x, y, z = cloud.xyz.T
-    return np.isfinite(x) & np.isfinite(y) & np.isfinite(z)
+    known = np.isfinite(cloud.xyz)
+    return np.ones(len(cloud), bool) if known.all() else known.all(axis=1)
 
 
 def protected(cloud: Cloud, options: Options) -> np.ndarray:
     """Noise, overlap, key points and withheld points. A code named as unlabelled is not protected."""
-    mask = np.isin(cloud.labels, list(set(options.protected) - set(options.unlabelled)))
+    mask = among(cloud.labels, set(options.protected) - set(options.unlabelled))
     if cloud.withheld is not None and not options.include_withheld:
         mask |= cloud.withheld
     return mask
@@ -26,7 +27,9 @@ def usable(cloud: Cloud, options: Options) -> np.ndarray:
 
 def seed_codes(labels: np.ndarray, options: Options) -> np.ndarray:
     """The labels, with NO_LABEL for every kind of unlabelled."""
-    return np.where((labels < 0) | np.isin(labels, options.unlabelled), NO_LABEL, labels).astype(np.int32)
+    return np.where((labels < 0) | among(labels, options.unlabelled), NO_LABEL, labels).astype(
+        np.int32, copy=False
+    )
 
 
 def count_codes(codes: np.ndarray) -> dict[int, int]:

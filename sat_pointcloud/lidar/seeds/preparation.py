@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sat_pointcloud.core.arrays import among
 from sat_pointcloud.core.classes import GROUND, HIGH_NOISE, LOW_NOISE, WATER
 from sat_pointcloud.core.cloud import NO_LABEL, Cloud
 from sat_pointcloud.core.options import Options
@@ -42,7 +43,7 @@ def prepare(cloud: Cloud, options: Options, frame: Frame | None = None) -> Prepa
             scene = Scene.of(cloud, rows, frame, options.k)
             return Prepared(scene, None, False, scene.rows, np.arange(len(scene)), rows[:0], rows[:0])
         distinct, copies, originals = _distinct(cloud, rows)
-        frame = frame or frame_for([Gauge.of(_part(cloud, distinct))], options.features)
+        frame = frame or frame_for([Gauge.of(cloud.part(distinct))], options.features)
         noise = _noise(cloud, distinct, frame, options)
         noise[copies] = noise[originals]
         scene = Scene.of(cloud, distinct[noise[distinct] < 0], frame, options.k)
@@ -51,7 +52,7 @@ def prepare(cloud: Cloud, options: Options, frame: Frame | None = None) -> Prepa
             return prepare(cloud, replace(options, noise=False), frame)
         make_plausible(stock, scene)
         if outdoors and (ground := stock.belief_in(GROUND, WATER) > _SURE_GROUND).any():
-            scene = replace(scene, terrain=scene.terrain.through(ground, scene.xyz[:, :2]))
+            scene = replace(scene, terrain=scene.terrain.through(ground, scene.xyz))
 
     point_of = np.full(len(cloud), -1, np.int32)
     point_of[scene.rows] = np.arange(len(scene))
@@ -62,24 +63,20 @@ def prepare(cloud: Cloud, options: Options, frame: Frame | None = None) -> Prepa
 
 def gauge_of(cloud: Cloud, options: Options) -> Gauge:
     with thread_limit(options.threads):
-        return Gauge.of(_part(cloud, _distinct(cloud, np.flatnonzero(usable(cloud, options)))[0]))
+        return Gauge.of(cloud.part(_distinct(cloud, np.flatnonzero(usable(cloud, options)))[0]))
 
 
 def _distinct(cloud: Cloud, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The rows without their duplicates; those; and the row that stands for each."""
-    copies, originals = find_duplicates(_part(cloud, rows))
+    copies, originals = find_duplicates(cloud.part(rows))
     return np.delete(rows, copies), rows[copies], rows[originals]
 
 
 def _noise(cloud: Cloud, rows: np.ndarray, frame: Frame, options: Options) -> np.ndarray:
     """A noise code or NO_LABEL for every row of the cloud. A labelled point is never noise."""
     codes, seeds = np.full(len(cloud), NO_LABEL, np.int32), seed_codes(cloud.labels[rows], options)
-    if options.noise and not np.isin(seeds, (LOW_NOISE, HIGH_NOISE)).any():
+    if options.noise and not among(seeds, (LOW_NOISE, HIGH_NOISE)).any():
         codes[rows] = np.where(
-            seeds < 0, find_noise(frame.local(_part(cloud, rows).xyz), frame.spacing), NO_LABEL
+            seeds < 0, find_noise(frame.local(cloud.part(rows).xyz), frame.spacing), NO_LABEL
         )
     return codes
-
-
-def _part(cloud: Cloud, rows: np.ndarray) -> Cloud:
-    return cloud if len(rows) == len(cloud) else cloud.take(rows)

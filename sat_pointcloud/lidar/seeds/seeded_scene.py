@@ -34,7 +34,8 @@ class SeededScene:
         """`trusted` says that points labelled as ground may shape the terrain."""
         terrain, codes = prepared.scene.terrain, seed_codes(cloud.labels[prepared.rows], options)
         seeds = np.full(len(prepared.scene), NO_LABEL, np.int32)
-        np.maximum.at(seeds, prepared.point_of, codes)  # a label on any duplicate counts
+        given = np.flatnonzero(codes >= 0)
+        np.maximum.at(seeds, prepared.point_of[given], codes[given])  # a label on any duplicate counts
         return cls(
             cloud, prepared, seeds, terrain.heights_given(seeds == GROUND) if trusted else terrain.heights
         )

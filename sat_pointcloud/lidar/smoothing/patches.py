@@ -12,11 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from sat_pointcloud.engine.graph import Graph
-from sat_pointcloud.engine.parallel import kernel, together
+from sat_pointcloud.engine.groups import Groups
+from sat_pointcloud.engine.kernels.vectors import LANES, load, spread, total
+from sat_pointcloud.engine.parallel import in_blocks, kernel
+from sat_pointcloud.engine.scores import leaders
 from sat_pointcloud.lidar.features.context import soft_height
-from sat_pointcloud.lidar.features.shape import FIRST_SIGNAL, SCATTER, TILT, group_means
+from sat_pointcloud.lidar.features.shape import FIRST_SIGNAL, SCATTER, TILT
 from sat_pointcloud.lidar.learning.warm_start import WarmStart
 from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
+from sat_pointcloud.lidar.spatial.columns import side_by_side
+from sat_pointcloud.lidar.spatial.frame import median
 
 
 class Pull(NamedTuple):
@@ -38,85 +43,93 @@ _HEIGHT_WEIGHT, _TRAIT_WEIGHT = 0.75, 0.25  # where the whole embedding weighs 1
 _SWEEPS = 8
 
 
-def patch_edges(seeded: SeededScene, warm: WarmStart, node_of: np.ndarray) -> list[Graph]:
-    """Further edges between the nodes that the (n,) `node_of` gathers the points into."""
-    clicked = warm.seeds >= 0 if warm.apart is None else (warm.seeds >= 0) & ~warm.apart
-    if not (seeded.prepared.stock and clicked.any()):
-        return []
-    nodes = _Nodes.of(seeded, warm, node_of)
-    edges = [nodes.edges(node_of[clicked], _CLICK, nodes.steps)]
-    if warm.previous is not None:  # a correction reaches only as far as the mistake
-        was = _at_nodes(warm.previous, node_of)
-        within = np.where(was[nodes.touching.tails] == was[nodes.touching.heads], nodes.steps, np.inf)
-        edges.append(nodes.edges(node_of[clicked & (warm.seeds != warm.previous)], _CORRECTION, within))
-    return edges
-
-
 @dataclass(frozen=True, eq=False)
-class _Nodes:
-    touching: Graph
-    steps: np.ndarray  # the length of each of its edges
-    looks: np.ndarray  # (nodes, width)
+class Patches:
+    """Arrays have a row for each node of the graph."""
+
+    looks: np.ndarray  # (nodes, width), in whole vectors
     scores: np.ndarray  # (nodes, K)
     sizes: np.ndarray
     seeds: np.ndarray
+    clicked: np.ndarray  # some nodes
+    corrected: np.ndarray  # those of them that the last result had wrong
+    previous: np.ndarray | None
 
     @classmethod
-    def of(cls, seeded: SeededScene, warm: WarmStart, node_of: np.ndarray) -> _Nodes:
-        neighbours, shape, ones = seeded.scene.closest, seeded.scene.shape, np.ones(len(node_of), np.float32)
-        columns = soft_height(warm.heights), shape[:, SCATTER], shape[:, TILT], shape[:, FIRST_SIGNAL:]
-        touching, embedding, traits, scores = together(
-            lambda: Graph.from_neighbours(neighbours, np.ones(neighbours.shape, np.float32), node_of),
-            lambda: group_means(seeded.stock.embedding, node_of, ones),
-            lambda: group_means(np.column_stack(columns), node_of, ones),
-            lambda: group_means(warm.scores, node_of, ones),
+    def of(cls, seeded: SeededScene, warm: WarmStart, nodes: Groups) -> Patches | None:
+        """`nodes` gathers the points. With no clicks there are no patches."""
+        clicked = warm.seeds >= 0 if warm.apart is None else (warm.seeds >= 0) & ~warm.apart
+        if not (seeded.prepared.stock and clicked.any()):
+            return None
+        last = warm.previous
+        return cls(
+            looks=_looks(seeded, warm.heights, nodes),
+            scores=nodes.means(warm.scores),
+            sizes=nodes.sizes,
+            seeds=warm.seeds[nodes.firsts],
+            clicked=nodes.of[clicked],
+            corrected=nodes.of[:0] if last is None else nodes.of[clicked & (warm.seeds != last)],
+            previous=None if last is None else last[nodes.lasts],
         )
-        embedding /= np.sqrt(embedding.var(axis=0).sum()) + 1e-6
-        traits *= _TRAIT_WEIGHT / (traits.std(axis=0) + 1e-6)
-        traits[:, 0] *= _HEIGHT_WEIGHT / _TRAIT_WEIGHT
-        looks = np.hstack([embedding, traits])
-        gaps = _gaps(looks, touching.tails, touching.heads)
-        usual = np.float32(np.median(gaps) + 1e-9 if len(gaps) else 1)
-        looks /= np.sqrt(usual)
-        seeds = _at_nodes(warm.seeds, node_of)
-        return cls(touching, gaps / usual + _LEAST_STEP, looks, scores, np.bincount(node_of), seeds)
 
-    def edges(self, sources: np.ndarray, pull: Pull, steps: np.ndarray) -> Graph:
+    def edges(self, touching: Graph) -> list[Graph]:
+        gaps = _gaps(self.looks, touching.tails, touching.heads)
+        usual = np.float32(median(gaps) + 1e-9 if len(gaps) else 1)
+        steps = gaps / usual + _LEAST_STEP
+        edges = [self._pulled(self.clicked, _CLICK, touching, steps, usual)]
+        if self.previous is not None:  # a correction reaches only as far as the mistake
+            within = np.where(self.previous[touching.tails] == self.previous[touching.heads], steps, np.inf)
+            edges.append(self._pulled(self.corrected, _CORRECTION, touching, within, usual))
+        return edges
+
+    def _pulled(
+        self, sources: np.ndarray, pull: Pull, touching: Graph, steps: np.ndarray, usual: np.float32
+    ) -> Graph:
         """Join each free node that is within reach to the nearest of the `sources`."""
-        size, farthest = self.touching.size, _FARTHEST * pull.reach
+        size, farthest = touching.size, _FARTHEST * pull.reach
         paths, nearest = np.full(size, farthest, np.float32), np.arange(size, dtype=np.uint32)
         paths[sources] = 0
-        _shorten(self.touching.tails, self.touching.heads, steps, paths, nearest)
+        _shorten(touching.tails, touching.heads, steps, paths, nearest)
         free = np.flatnonzero((paths < farthest) & (self.seeds < 0)).astype(np.uint32)
         seed, scores = nearest[free], self.scores[free]
-        odds = scores[np.arange(len(free)), self.seeds[seed]] / scores.max(axis=1)
-        unlike = paths[free] / pull.reach + _gaps(self.looks, free, seed) / pull.likeness
+        odds = scores[np.arange(len(free)), self.seeds[seed]] / leaders(scores)[1]
+        unlike = paths[free] / pull.reach + _gaps(self.looks, free, seed) / (usual * pull.likeness)
         share = pull.strength * odds**pull.caution * np.exp(-unlike)
         kept = share > _WEAKEST
         return Graph(size, seed[kept], free[kept], (share * self.sizes[free])[kept].astype(np.float32))
 
 
-def _at_nodes(values: np.ndarray, node_of: np.ndarray) -> np.ndarray:
-    """The value of one point of each node."""
-    gathered = np.empty(node_of.max() + 1, values.dtype)
-    gathered[node_of] = values
-    return gathered
+def _looks(seeded: SeededScene, heights: np.ndarray, nodes: Groups) -> np.ndarray:
+    shape = seeded.scene.shape
+    columns = soft_height(heights), shape[:, SCATTER], shape[:, TILT], shape[:, FIRST_SIGNAL:]
+    embedding, traits = nodes.means(seeded.stock.embedding), nodes.means(side_by_side(*columns))
+    embedding /= np.sqrt(_variances(embedding).sum()) + 1e-6
+    traits *= _TRAIT_WEIGHT / (np.sqrt(_variances(traits)) + 1e-6)
+    traits[:, 0] *= _HEIGHT_WEIGHT / _TRAIT_WEIGHT
+    return np.hstack([embedding, traits, np.zeros((len(nodes), -traits.shape[1] % LANES), np.float32)])
+
+
+def _variances(table: np.ndarray) -> np.ndarray:
+    everything = Groups(np.zeros(len(table), np.int32))
+    return everything.means(np.square(table - everything.means(table)))[0]
 
 
 def _gaps(looks: np.ndarray, tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
     gaps = np.empty(len(tails), np.float32)
-    _squared_differences(looks, tails, heads, gaps)
+    in_blocks(_squared_differences, len(gaps), looks, tails, heads, gaps)
     return gaps
 
 
 @kernel
-def _squared_differences(looks: np.ndarray, tails: np.ndarray, heads: np.ndarray, gaps: np.ndarray) -> None:
-    for edge in range(len(gaps)):
-        total = np.float32(0)
-        for column in range(np.uint64(looks.shape[1])):
-            difference = looks[tails[edge], column] - looks[heads[edge], column]
-            total += difference * difference
-        gaps[edge] = total
+def _squared_differences(
+    start: int, stop: int, looks: np.ndarray, tails: np.ndarray, heads: np.ndarray, gaps: np.ndarray
+) -> None:
+    for edge in range(start, stop):
+        squares = spread(0)
+        for column in range(0, looks.shape[1], LANES):
+            difference = load(looks, (tails[edge], column)) - load(looks, (heads[edge], column))
+            squares += difference * difference
+        gaps[edge] = total(squares)
 
 
 @kernel
@@ -126,7 +139,7 @@ def _shorten(
     """Shortest paths, by sweeping the edges forwards and back. Their order follows space, so a few do."""
     for sweep in range(_SWEEPS):
         for turn in range(len(steps)):
-            edge = len(steps) - 1 - turn if sweep % 2 else turn
+            edge = len(steps) - 1 - turn if sweep & 1 else turn
             near, far = tails[edge], heads[edge]
             if paths[far] < paths[near]:
                 near, far = far, near

@@ -4,20 +4,24 @@ import numpy as np
 
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.engine.graph import Graph
-from sat_pointcloud.engine.parallel import in_blocks, kernel, together
+from sat_pointcloud.engine.groups import Groups
+from sat_pointcloud.engine.kernels.vectors import LANES, Vector, lanes, put, spread, take, where
+from sat_pointcloud.engine.parallel import in_blocks, kernel, rowwise, together
 from sat_pointcloud.engine.sat import smooth_and_threshold
+from sat_pointcloud.engine.scores import leaders, normalised
 from sat_pointcloud.lidar.features.affinity import spatial_weights
 from sat_pointcloud.lidar.features.context import soft_height
-from sat_pointcloud.lidar.features.shape import SCATTER, group_means
-from sat_pointcloud.lidar.learning.forest import normalised
+from sat_pointcloud.lidar.features.scene import Scene
+from sat_pointcloud.lidar.features.shape import SCATTER
 from sat_pointcloud.lidar.learning.warm_start import WarmStart
 from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
-from sat_pointcloud.lidar.smoothing.patches import patch_edges
+from sat_pointcloud.lidar.smoothing.patches import Patches
+from sat_pointcloud.lidar.spatial.columns import side_by_side
 
-_SHARPNESS = 3  # the power that votes are raised to, since they are softer than the odds they stand for
 _NEUTRAL_SCORE = 0.7  # a node that is surer than this holds on to its class harder
 _TOLERANCE = 0.02  # thresholding needs far less than an exact minimiser
 _MAX_STEPS = 30
+_FLAT = 0.02
 _CORRECTED_ODDS, _UNASKED_ODDS = 0.83, 0.4  # of a change from the last result
 
 # Squared differences at which an edge's weight falls to 1/e.
@@ -31,42 +35,62 @@ _NEGLIGIBLE = 1e-3
 
 def smooth(seeded: SeededScene, warm: WarmStart, options: Options) -> tuple[np.ndarray, np.ndarray]:
     """(n,) class codes, and the confidence in them."""
-    scene, scores, seeds, heights = seeded.scene, warm.scores, warm.seeds, warm.heights
+    scene, scores, seeds = seeded.scene, warm.scores, warm.seeds
     scores = scores if warm.previous is None else _steadied(scores, seeds, warm.previous)
-    (neighbours, edges), sharp, node_of, soft_heights = together(
-        lambda: spatial_weights(scene, options),
-        lambda: normalised(scores**_SHARPNESS),
-        # Points of one voxel that start in the same class would end in the same class, so they are one node.
-        lambda: _nodes(scene.voxel_of, np.where(seeds >= 0, scores.shape[1] + seeds, scores.argmax(axis=1))),
-        lambda: soft_height(heights),
+    sharp = normalised(rowwise(_sharpened, scores))
+    # Points of one voxel that start in the same class would end in the same class, so they are one node.
+    kinds = np.where(seeds >= 0, scores.shape[1] + seeds, leaders(scores)[0]).astype(np.int32)
+    nodes, (neighbours, edges) = together(
+        lambda: _nodes(scene.voxel_of, kinds), lambda: _weights(scene, sharp, warm, options)
     )
-    looks = sharp, heights / np.float32(scene.frame.spacing), soft_heights, scene.shape[:, SCATTER].copy()
-    aloft = ((heights - _LOW) / (_ALOFT - _LOW)).clip(0, 1)
-    in_blocks(_damp, len(scene), neighbours, *looks, aloft, edges)
-
-    if warm.apart is not None and warm.apart.any():
-        edges[warm.apart[:, None] | warm.apart[neighbours]] = 0
-    graph, patches, start = together(
-        lambda: Graph.from_neighbours(neighbours, edges, node_of),
-        lambda: patch_edges(seeded, warm, node_of),
-        lambda: group_means(sharp, node_of, np.ones(len(scene), np.float32)),
+    touching, patches, start = together(
+        lambda: Graph.between(nodes, neighbours, edges),
+        lambda: Patches.of(seeded, warm, nodes),
+        lambda: nodes.means(sharp),
     )
-    node_seeds = np.empty(graph.size, seeds.dtype)
-    node_seeds[node_of] = seeds
     partition = smooth_and_threshold(
-        graph.plus(*patches),
+        touching.without_zeros().plus(*(patches.edges(touching) if patches else [])),
         start,
-        node_seeds,
+        seeds[nodes.firsts],
         alpha=options.alpha,
         beta=options.beta,
-        mass=np.bincount(node_of) * (start.max(axis=1) / _NEUTRAL_SCORE) ** _SHARPNESS,
+        mass=nodes.sizes * _sharpened(leaders(start)[1] / _NEUTRAL_SCORE),
         tolerance=_TOLERANCE,
         max_steps=_MAX_STEPS,
+        flat=_FLAT,
     )
-    ranks = partition.labels[node_of]
-    confidence = (partition.first_scores[node_of, ranks] + scores[np.arange(len(ranks)), ranks]) / 2
+    ranks = partition.labels.take(nodes.of)
+    smoothed = _at(partition.first_scores, partition.labels).take(nodes.of)
+    confidence = ((smoothed + rowwise(_at, scores, ranks)) / 2).clip(0, 1)
     codes = np.where(warm.free, warm.codes_of(ranks), seeded.seeds)
-    return codes, np.where(seeds >= 0, np.float32(1), confidence.clip(0, 1))
+    return codes, np.where(seeds >= 0, np.float32(1), confidence)
+
+
+def _sharpened(scores: np.ndarray) -> np.ndarray:
+    """Votes are softer than the odds that they stand for."""
+    return scores * scores * scores
+
+
+def _at(scores: np.ndarray, ranks: np.ndarray) -> np.ndarray:
+    return scores.take(np.arange(len(ranks)) * scores.shape[1] + ranks)
+
+
+def _weights(
+    scene: Scene, sharp: np.ndarray, warm: WarmStart, options: Options
+) -> tuple[np.ndarray, np.ndarray]:
+    """(n, 1 + k) neighbours of each point, and the weights to them."""
+    neighbours, edges = spatial_weights(scene, options)
+    traits = side_by_side(warm.heights, soft_height(warm.heights), scene.shape[:, SCATTER])
+    in_blocks(_damp, len(scene), neighbours, sharp, traits, float(scene.frame.spacing), edges)
+    if warm.apart is not None and warm.apart.any():
+        edges[warm.apart[:, None] | warm.apart.take(neighbours)] = 0
+    return neighbours, edges
+
+
+def _nodes(voxel_of: np.ndarray, kinds: np.ndarray) -> Groups:
+    node_of = np.empty(len(kinds), np.int32)
+    _number_kinds(voxel_of, kinds, np.full(kinds.max() + 1, -1, np.int32), node_of)
+    return Groups(node_of)
 
 
 def _steadied(scores: np.ndarray, seeds: np.ndarray, previous: np.ndarray) -> np.ndarray:
@@ -84,52 +108,54 @@ def _damp(
     stop: int,
     neighbours: np.ndarray,
     scores: np.ndarray,
-    heights: np.ndarray,
-    soft_heights: np.ndarray,
-    scatter: np.ndarray,
-    aloft: np.ndarray,
+    traits: np.ndarray,
+    spacing: float,
     edges: np.ndarray,
 ) -> None:
-    """Weaken the edges between unlike points.
+    """Weaken the edges between unlike points. `traits` are the height, the soft height and the scatter.
 
     Near the ground only smooth, level edges stay: grass and shrubs are so thin that any other erodes them.
     """
-    for point in range(start, stop):
-        for slot, other in enumerate(neighbours[point]):
-            unlike = np.float32(0)
+    for first in range(start, stop, LANES):
+        points = lanes(first, stop)
+        height, soft, scatter = (
+            take(traits, (points, 0)),
+            take(traits, (points, 1)),
+            take(traits, (points, 2)),
+        )
+        for slot in range(neighbours.shape[1]):
+            others, votes = take(neighbours, (points, slot)), spread(0)
             for rank in range(scores.shape[1]):
-                unlike += (scores[point, rank] - scores[other, rank]) ** 2
-            unlike = (
-                unlike / _SCORE_WIDTH
-                + (soft_heights[point] - soft_heights[other]) ** 2
-                + (scatter[point] - scatter[other]) ** 2 / _SCATTER_WIDTH
-            )
-            step = (heights[point] - heights[other]) ** 2 / _LOW_STEP_WIDTH
-            rough = max(scatter[point], scatter[other]) ** 2 / _LOW_SCATTER_WIDTH
-            free = min(aloft[point], aloft[other])
-            weight = edges[point, slot] * _decay(unlike) * (free + (1 - free) * _decay(step + rough))
-            edges[point, slot] = weight if weight > _NEGLIGIBLE else 0
+                votes += _square(take(scores, (points, rank)) - take(scores, (others, rank)))
+            other_height, other_scatter = take(traits, (others, 0)), take(traits, (others, 2))
+            unlike = votes * (1 / _SCORE_WIDTH) + _square(soft - take(traits, (others, 1)))
+            unlike += _square(scatter - other_scatter) * (1 / _SCATTER_WIDTH)
+            step = _square(height - other_height) * (1 / (_LOW_STEP_WIDTH * spacing * spacing))
+            rough = _square(max(scatter, other_scatter)) * (1 / _LOW_SCATTER_WIDTH)
+            free = min(max((min(height, other_height) - _LOW) * (1 / (_ALOFT - _LOW)), 0), 1)
+            weight = take(edges, (points, slot)) * _decay(unlike) * (free + (1 - free) * _decay(step + rough))
+            put(edges, (points, slot), where(weight > _NEGLIGIBLE, weight, 0))
 
 
 @kernel
-def _decay(exponent: float) -> float:
+def _square(value: Vector) -> Vector:
+    return value * value
+
+
+@kernel
+def _decay(exponent: Vector) -> Vector:
     """Close to exp(−x), at a fraction of its cost."""
-    base = max(1 - exponent / 8, 0.0)
-    base *= base
-    base *= base
-    return base * base
+    return _square(_square(_square(max(1 - exponent / 8, 1e-2))))
 
 
 @kernel
-def _nodes(voxel_of: np.ndarray, kinds: np.ndarray) -> np.ndarray:
+def _number_kinds(voxel_of: np.ndarray, kinds: np.ndarray, latest: np.ndarray, node_of: np.ndarray) -> None:
     """Number the distinct kinds within each voxel."""
-    node_of, latest = np.empty(len(kinds), np.int32), np.full(kinds.max() + 1, -1, np.int32)
     first = count = 0
-    for point, kind in enumerate(kinds):
+    for point in range(len(kinds)):
         if point and voxel_of[point] != voxel_of[point - 1]:
             first = count
-        if latest[kind] < first:
-            latest[kind] = count
+        if latest[kinds[point]] < first:
+            latest[kinds[point]] = count
             count += 1
-        node_of[point] = latest[kind]
-    return node_of
+        node_of[point] = latest[kinds[point]]

@@ -15,11 +15,10 @@ def find_duplicates(cloud: Cloud) -> tuple[np.ndarray, np.ndarray]:
         keys *= np.uint64(mixer)
         keys ^= keys >> np.uint64(32)
     ordered = np.sort(keys)
-    rows = np.flatnonzero(
-        np.isin(
-            keys >> np.uint64(42), ordered[1:][ordered[1:] == ordered[:-1]] >> np.uint64(42), kind="table"
-        )
-    )
+    repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+    if not len(repeated):
+        return np.empty(0, np.intp), np.empty(0, np.intp)
+    rows = np.flatnonzero(np.isin(keys >> np.uint64(42), repeated >> np.uint64(42), kind="table"))
     # Which one stands for the rest depends on what was measured there, and not on their order.
     measures = [field[rows] for field in (cloud.intensity, cloud.return_number) if field is not None]
     rows = rows[np.lexsort([*measures, keys[rows]])]

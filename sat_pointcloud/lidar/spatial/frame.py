@@ -6,12 +6,14 @@ on the same points in any projection, which moves, turns and slightly stretches 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.engine.parallel import in_blocks, kernel, rowwise
 
 FEATURE_VERSION = 2  # see docs/model.md
 SIGNALS = ("intensity", "returns", "colour")
@@ -49,19 +51,25 @@ class Frame:
     def local(self, xyz: np.ndarray) -> np.ndarray:
         """Coordinates from a nearby repeat of the origin, small enough for float32."""
         period = _PERIOD * self.spacing
-        centre = np.median(xyz[:: len(xyz) // 1000 + 1], axis=0, keepdims=True)
-        repeats = np.round(turned(centre - self.origin, self.angle, np.float64) / period)
-        corner = self.origin + turned(repeats * period, -self.angle, np.float64)
-        return turned(xyz - corner, self.angle)
+        centre = np.median(xyz[:: len(xyz) // 1000 + 1], axis=0)
+        x, y, z = centre - self.origin
+        along = np.exp(1j * self.angle)
+        shift = np.round(complex(x, y) / along / period) * period * along
+        corner = np.add(self.origin, (shift.real, shift.imag, round(z / period) * period))
+        return turned(xyz, corner, self.angle)
 
-    def signal_columns(self, cloud: Cloud) -> np.ndarray:
+    def signal_columns(self, cloud: Cloud, order: np.ndarray) -> np.ndarray:
         """(n, columns): intensity; returns and later return; red, green, blue and brightness; further fields.
 
         Only those that the frame has are there.
         """
+        placeless = replace(cloud, xyz=cloud.xyz[:, :0])
+        return rowwise(lambda rows: self._signals(placeless.take(rows)), order)
+
+    def _signals(self, cloud: Cloud) -> np.ndarray:
         columns, blank = [np.empty((len(cloud), 0))], np.zeros((len(cloud), 3), np.float32)
         if "intensity" in self.signals:
-            columns.append(np.arcsinh(finite_values(cloud.intensity, blank[:, 0])))
+            columns.append(arcsinh(finite_values(cloud.intensity, blank[:, 0])))
         if "returns" in self.signals:
             columns += [
                 np.minimum(finite_values(cloud.number_of_returns, blank[:, 0]), 4),
@@ -88,8 +96,12 @@ def lottery(xyz: np.ndarray) -> np.ndarray:
 
     A sample drawn so does not depend on the points' order, and hardly on the rounding of coordinates.
     """
-    phase = xyz[:, 0] * np.float32(0.7549) + xyz[:, 1] * np.float32(0.5698) + xyz[:, 2] * np.float32(0.2718)
-    return phase - np.floor(phase)
+
+    def draw(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
+        phase = x * np.float32(0.7549) + y * np.float32(0.5698) + z * np.float32(0.2718)
+        return phase - np.floor(phase)
+
+    return rowwise(draw, *xyz.T)
 
 
 def winners(tickets: np.ndarray, count: int) -> np.ndarray:
@@ -99,10 +111,34 @@ def winners(tickets: np.ndarray, count: int) -> np.ndarray:
     return np.flatnonzero(tickets <= np.partition(tickets, count - 1)[count - 1])[:count]
 
 
-def turned(xyz: np.ndarray, angle: float, dtype: type = np.float32) -> np.ndarray:
-    """Coordinates along axes that are turned by an angle about z."""
-    (x, y, z), cosine, sine = xyz.T, np.cos(angle), np.sin(angle)
-    return np.stack([x * cosine + y * sine, y * cosine - x * sine, z], axis=1, dtype=dtype)
+def turned(xyz: np.ndarray, origin: ArrayLike, angle: float) -> np.ndarray:
+    """float32 coordinates from an origin, along axes that are turned by an angle about z."""
+    local, origin = np.empty(xyz.shape, np.float32), np.array(origin, np.float64)
+    in_blocks(
+        _turn, len(xyz), np.ascontiguousarray(xyz, np.float64), origin, np.cos(angle), np.sin(angle), local
+    )
+    return local
+
+
+@kernel
+def _turn(
+    start: int, stop: int, xyz: np.ndarray, origin: np.ndarray, cosine: float, sine: float, local: np.ndarray
+) -> None:
+    for row in range(start, stop):
+        x, y, z = xyz[row, 0] - origin[0], xyz[row, 1] - origin[1], xyz[row, 2] - origin[2]
+        local[row, 0], local[row, 1], local[row, 2] = x * cosine + y * sine, y * cosine - x * sine, z
+
+
+def arcsinh(values: np.ndarray) -> np.ndarray:
+    """Within 1e-6 of numpy's own, which is several times slower on most processors."""
+    size = np.abs(values).clip(max=1e18)
+    return np.copysign(np.log(size + np.sqrt(size * size + 1)), values)
+
+
+def median(values: np.ndarray) -> float:
+    """The same as numpy's, which misses its own fast path."""
+    values = np.partition(values, half := len(values) // 2)
+    return float(values[half] if len(values) % 2 else (values[half] + values[:half].max()) / 2)
 
 
 def finite_values(field: np.ndarray | None, otherwise: np.ndarray) -> np.ndarray:

@@ -8,7 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sat_pointcloud.core.cloud import Cloud
-from sat_pointcloud.lidar.spatial.frame import SIGNALS, Frame, finite_values, lottery, turned, winners
+from sat_pointcloud.engine.kernels.vectors import sqrt
+from sat_pointcloud.engine.parallel import in_blocks, kernel, parallel_map
+from sat_pointcloud.lidar.spatial.frame import SIGNALS, Frame, finite_values, lottery, median, turned, winners
 from sat_pointcloud.lidar.spatial.neighbours import nearest
 
 _SAMPLE = 16_000
@@ -28,20 +30,15 @@ class Footprint:
 
     @classmethod
     def of(cls, xyz: np.ndarray) -> Footprint:
-        x, y, z = np.median(xyz, axis=0)
-        places, rises = (xyz[:, 0] - x) + 1j * (xyz[:, 1] - y), xyz[:, 2] - z
-        distances = np.abs(places) + np.abs(rises)
-        near = distances <= _STRAY * np.median(distances)
-        places = places[near]
-        centre = places.mean()
-        squares = np.square(places - centre)
-        return cls(
-            len(places),
-            complex(x, y) + centre,
-            z + rises[near].mean(),
-            squares.mean(),
-            np.abs(squares).mean(),
-        )
+        xyz = np.ascontiguousarray(xyz, np.float64)
+        x, y, z = middle = np.array(parallel_map(median, xyz.T))
+        distances, sums = np.empty(len(xyz)), np.zeros(7)
+        in_blocks(_measure_from, len(xyz), middle, xyz, distances)
+        _add_moments(middle, xyz, distances <= _STRAY * median(distances), sums)
+        east, north, up, xx, xy, yy = sums[1:] / sums[0]
+        centre = complex(east, north)
+        square, spread = complex(xx - yy, 2 * xy) - centre**2, max(xx + yy - abs(centre) ** 2, 0.0)
+        return cls(int(sums[0]), complex(x, y) + centre, z + up, square, spread)
 
     @classmethod
     def union(cls, parts: Sequence[Footprint]) -> Footprint:
@@ -85,7 +82,7 @@ class Gauge:
         """A tile's margin serves only as neighbours."""
         own = slice(None) if cloud.margin is None or cloud.margin.all() else ~cloud.margin
         footprint = Footprint.of(cloud.xyz[own])
-        xyz = turned(cloud.xyz - footprint.origin, footprint.slant)
+        xyz = turned(cloud.xyz, footprint.origin, footprint.slant)
         rows = np.arange(len(xyz))[own][winners(lottery(xyz[own]), _SAMPLE)]
         some, blank = cloud.take(rows), np.zeros((len(rows), 3))
         sample = (
@@ -124,3 +121,20 @@ def frame_for(gauges: Sequence[Gauge], fields: tuple[str, ...] = ()) -> Frame:
 
 def _varies(field: np.ndarray | None) -> bool:
     return field is not None and bool(np.ptp(finite_values(field, field), axis=0).any())
+
+
+@kernel
+def _measure_from(start: int, stop: int, middle: np.ndarray, xyz: np.ndarray, distances: np.ndarray) -> None:
+    for row in range(start, stop):
+        x, y, z = xyz[row, 0] - middle[0], xyz[row, 1] - middle[1], xyz[row, 2] - middle[2]
+        distances[row] = sqrt(x * x + y * y) + abs(z)
+
+
+@kernel
+def _add_moments(middle: np.ndarray, xyz: np.ndarray, chosen: np.ndarray, sums: np.ndarray) -> None:
+    for row in range(len(xyz)):
+        if chosen[row]:
+            x, y, z = xyz[row, 0] - middle[0], xyz[row, 1] - middle[1], xyz[row, 2] - middle[2]
+            moments = 1.0, x, y, z, x * x, x * y, y * y
+            for number in range(7):
+                sums[number] += moments[number]

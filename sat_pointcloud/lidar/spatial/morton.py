@@ -5,6 +5,7 @@ Sorted so, points that are close in space are close in memory, and each voxel of
 
 import numpy as np
 
+from sat_pointcloud.engine.kernels.vectors import floor
 from sat_pointcloud.engine.parallel import in_blocks, kernel
 
 _AXIS_BITS = 21
@@ -20,8 +21,13 @@ def curve_keys(xyz: np.ndarray, cell: float) -> np.ndarray:
 def curve_order(xyz: np.ndarray, keys: np.ndarray) -> np.ndarray:
     """Sort by key, and within a cell by position, so that the order of the input does not matter."""
     order = np.argsort(keys)
-    _sort_within_cells(xyz, keys[order], order)
+    in_blocks(_sort_within_cells, len(order), xyz, keys.take(order), order)
     return order
+
+
+def runs_of(keys: np.ndarray) -> np.ndarray:
+    """Number the runs of equal keys."""
+    return np.cumsum(np.r_[False, keys[1:] != keys[:-1]], dtype=np.int32)
 
 
 @kernel
@@ -30,7 +36,7 @@ def _interleave(start: int, stop: int, xyz: np.ndarray, cell: float, keys: np.nd
     for row in range(start, stop):
         key = 0
         for axis in range(3):
-            bits = int(min(max(np.floor(xyz[row, axis] / cell), -half), half - 1)) + half
+            bits = int(min(max(floor(xyz[row, axis] / cell), -half), half - 1)) + half
             bits = (bits | bits << 32) & 0x1F00000000FFFF
             bits = (bits | bits << 16) & 0x1F0000FF0000FF
             bits = (bits | bits << 8) & 0x100F00F00F00F00F
@@ -41,23 +47,28 @@ def _interleave(start: int, stop: int, xyz: np.ndarray, cell: float, keys: np.nd
 
 
 @kernel
-def _sort_within_cells(xyz: np.ndarray, keys: np.ndarray, order: np.ndarray) -> None:
-    """A Shell sort of each run of equal keys: runs are mostly tiny, but duplicates can make one huge."""
-    start = 0
-    for stop in range(1, len(keys) + 1):
-        if stop < len(keys) and keys[stop] == keys[start]:
+def _sort_within_cells(first: int, last: int, xyz: np.ndarray, keys: np.ndarray, order: np.ndarray) -> None:
+    """A Shell sort of each run that starts in these rows. Most are tiny, but duplicates can make one huge."""
+    for start in range(first, last):
+        if start and keys[start] == keys[start - 1]:
             continue
+        stop = start + 1
+        while stop < len(keys) and keys[stop] == keys[start]:
+            stop += 1
         gap = stop - start
         while gap > 1:
             gap = gap // 3 + 1
             for row in range(start + gap, stop):
                 point, slot = order[row], row
-                place = xyz[point, 0], xyz[point, 1], xyz[point, 2], point
-                while slot - gap >= start:
-                    other = order[slot - gap]
-                    if (xyz[other, 0], xyz[other, 1], xyz[other, 2], other) < place:
-                        break
-                    order[slot] = other
+                while slot - gap >= start and _precedes(xyz, point, order[slot - gap]):
+                    order[slot] = order[slot - gap]
                     slot -= gap
                 order[slot] = point
-        start = stop
+
+
+@kernel
+def _precedes(xyz: np.ndarray, point: int, other: int) -> bool:
+    for axis in range(3):
+        if xyz[point, axis] != xyz[other, axis]:
+            return xyz[point, axis] < xyz[other, axis]
+    return point < other

@@ -8,6 +8,7 @@ from threadpoolctl import ThreadpoolController
 
 from sat_pointcloud.engine.parallel import in_blocks
 
+_QUERIES = 2048  # in a block
 _thread_pools = cache(ThreadpoolController)
 
 
@@ -18,7 +19,7 @@ def nearest(points: np.ndarray, k: int, queries: np.ndarray | None = None) -> tu
     With fewer than k points, there are as many columns as points.
     """
     queries = points if queries is None else queries
-    leaf = 16 if 10 * len(queries) > len(points) else 256  # a few queries do not repay a deep tree
+    leaf = 16 if 10 * len(queries) > len(points) else 64  # a few queries do not repay a deep tree
     tree, k, pools = KDTree(points, leaf), min(k, len(points)), _thread_pools()
     rows, distances = np.empty((len(queries), k), np.uint32), np.empty((len(queries), k), np.float32)
 
@@ -27,5 +28,5 @@ def nearest(points: np.ndarray, k: int, queries: np.ndarray | None = None) -> tu
             found = tree.query(queries[start:stop], k)
         distances[start:stop], rows[start:stop] = (array.reshape(-1, k) for array in found)
 
-    in_blocks(search, len(queries))
+    in_blocks(search, len(queries), size=_QUERIES)
     return rows, distances

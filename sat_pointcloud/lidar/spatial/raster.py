@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sat_pointcloud.engine.parallel import in_blocks, kernel
+from sat_pointcloud.engine.groups import least_by, sums_by
+from sat_pointcloud.engine.parallel import in_blocks, kernel, rowwise
 from sat_pointcloud.lidar.spatial.columns import Columns
 
 _MAX_CELLS_PER_POINT = 4
@@ -15,56 +16,66 @@ _WIDEST_GAP = 80.0  # metres; nothing looks farther than this, so a wider empty 
 class Grid:
     """Square cells aligned with the origin, so that neighbouring tiles share them."""
 
-    def __init__(self, xy: np.ndarray, cell: float) -> None:
+    def __init__(self, xyz: np.ndarray, cell: float) -> None:
+        """`xyz` is (n, 2 or more) float32."""
+        bounds = np.array([xyz[0, :2]] * 2)
+        _widen(xyz, bounds)
         while True:
             self.cell = cell
-            self.u, self.v = (
-                _close_gaps(axis / np.float32(cell), int(_WIDEST_GAP / cell) + 2) for axis in xy.T
-            )
-            self.shape = int(self.u.max()) + 2, int(self.v.max()) + 2
-            if self.shape[0] * self.shape[1] <= max(_MAX_CELLS_PER_POINT * len(xy), _MIN_CELL_BUDGET):
+            (self.u, rows), (self.v, columns) = (_places(xyz[:, a], bounds[:, a], cell) for a in (0, 1))
+            if rows * columns <= max(_MAX_CELLS_PER_POINT * len(xyz), _MIN_CELL_BUDGET):
                 break
             cell *= 2  # a thin diagonal corridor would otherwise be nearly all empty cells
-        self.cell_of = self.u.astype(np.int32) * np.int32(self.shape[1]) + self.v.astype(np.int32)
+        self.shape = rows, columns
+        self.cell_of = rowwise(lambda u, v: u.astype(np.int32) * columns + v.astype(np.int32), self.u, self.v)
 
     def lowest(self, values: np.ndarray) -> np.ndarray:
         """The least value in each cell, or infinity."""
-        image = np.full(self.shape, np.inf, np.float32)
-        np.minimum.at(image.ravel(), self.cell_of, values)
-        return image
+        return least_by(self.cell_of, values, self.shape[0] * self.shape[1]).reshape(self.shape)
 
     def total(self, values: np.ndarray | None = None) -> np.ndarray:
-        sums = np.bincount(self.cell_of, values, self.shape[0] * self.shape[1])
-        return sums.astype(np.float32).reshape(self.shape)
+        """The sum of the values in each cell, or else the number of points."""
+        values = np.ones(len(self.u), bool) if values is None else values
+        return (
+            sums_by(self.cell_of, values, self.shape[0] * self.shape[1])
+            .astype(np.float32)
+            .reshape(self.shape)
+        )
 
     def columns(self, images: Sequence[np.ndarray], levels: int = 0) -> Columns:
         """Images as features of the points in their cells."""
         return Columns(np.stack([image.ravel() for image in images], axis=1), self.cell_of, levels)
 
     def at_points(self, image: np.ndarray) -> np.ndarray:
-        return image.ravel()[self.cell_of]
+        return rowwise(image.ravel().take, self.cell_of)
 
-    def interpolate(self, image: np.ndarray) -> np.ndarray:
-        values = np.empty(len(self.u), np.float32)
-        in_blocks(_interpolate, len(values), image, self.u, self.v, values)
-        return values
+    def above(self, image: np.ndarray, z: np.ndarray) -> np.ndarray:
+        """Each point's `z` less the image's value, interpolated to its place."""
+        heights = np.empty_like(z)
+        in_blocks(_subtract, len(z), image, self.u, self.v, z, heights)
+        return heights
 
-    def spread(self, values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Share weighted values among the four nearest cells. Returns the sums and the summed weights."""
+    def spread(self, values: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Share some rows' values among the four nearest cells. Returns the sums and the summed shares."""
         sums, totals = np.zeros(self.shape, np.float32), np.zeros(self.shape, np.float32)
-        _spread(self.u, self.v, values, weights, sums, totals)
+        _spread(self.u, self.v, values, rows, sums, totals)
         return sums, totals
 
 
-def _close_gaps(position: np.ndarray, widest: int) -> np.ndarray:
-    """Positions in cells from 1 upward, with long empty runs cut short: strays must not inflate the grid."""
-    whole = np.floor(position)
-    if np.ptp(whole) < 4096:
-        return position - (whole.min() - 1)
+def _places(metres: np.ndarray, bounds: np.ndarray, cell: float) -> tuple[np.ndarray, int]:
+    """Positions in cells from 1 upward, and the cells needed.
+
+    Long empty runs are cut short, since strays must not inflate the grid.
+    """
+    low, high = bounds / np.float32(cell)
+    if np.floor(high) - np.floor(low) < 4096:
+        first = np.floor(low) - 1
+        return rowwise(lambda part: part / np.float32(cell) - first, metres), int(high - first) + 2
+    whole = np.floor(position := metres / np.float32(cell))
     occupied, rank = np.unique(whole, return_inverse=True)
-    return np.cumsum(np.r_[1, np.minimum(np.diff(occupied), widest)]).astype(np.float32)[rank] + (
-        position - whole
-    )
+    steps = np.r_[1, np.minimum(np.diff(occupied), int(_WIDEST_GAP / cell) + 2)]
+    places = np.cumsum(steps).astype(np.float32)[rank] + (position - whole)
+    return places, int(places.max()) + 2
 
 
 def erode(image: np.ndarray, radius: int) -> np.ndarray:
@@ -117,49 +128,54 @@ def _halve(image: np.ndarray) -> np.ndarray:
 
 
 @kernel
+def _widen(xyz: np.ndarray, bounds: np.ndarray) -> None:
+    west, south, east, north = bounds[0, 0], bounds[0, 1], bounds[1, 0], bounds[1, 1]
+    for row in range(len(xyz)):
+        x, y = xyz[row, 0], xyz[row, 1]
+        west, south, east, north = min(west, x), min(south, y), max(east, x), max(north, y)
+    bounds[0, 0], bounds[0, 1], bounds[1, 0], bounds[1, 1] = west, south, east, north
+
+
+@kernel
 def _relax(image: np.ndarray, known: np.ndarray) -> None:
     rows, columns = image.shape
     for sweep in range(16):
         for i in range(rows):
-            above, below = image[max(i - 1, 0)], image[min(i + 1, rows - 1)]
-            for j in range((i + sweep) % 2, columns, 2):
+            above, below = max(i - 1, 0), min(i + 1, rows - 1)
+            for j in range((i + sweep) & 1, columns, 2):
                 if not known[i, j]:
                     beside = image[i, max(j - 1, 0)] + image[i, min(j + 1, columns - 1)]
-                    image[i, j] = (above[j] + below[j] + beside) * np.float32(0.25)
+                    image[i, j] = (image[above, j] + image[below, j] + beside) * np.float32(0.25)
 
 
 @kernel
-def _interpolate(
-    start: int, stop: int, image: np.ndarray, u: np.ndarray, v: np.ndarray, out: np.ndarray
+def _between(place: np.float32) -> tuple[np.int32, np.float32, np.float32]:
+    """The cell whose centre comes before a place, and the shares of that cell and the next."""
+    cell = np.int32(place - np.float32(0.5))
+    share = place - np.float32(0.5) - np.float32(cell)
+    return cell, np.float32(1) - share, share
+
+
+@kernel
+def _subtract(
+    start: int, stop: int, image: np.ndarray, u: np.ndarray, v: np.ndarray, z: np.ndarray, heights: np.ndarray
 ) -> None:
     for row in range(start, stop):
-        i, j = int(u[row] - 0.5), int(v[row] - 0.5)
-        s, t = u[row] - 0.5 - i, v[row] - 0.5 - j
-        near, far = (
-            image[i, j] * (1 - t) + image[i, j + 1] * t,
-            image[i + 1, j] * (1 - t) + image[i + 1, j + 1] * t,
-        )
-        out[row] = near * (1 - s) + far * s
+        (i, _, s), (j, _, t) = _between(u[row]), _between(v[row])
+        near = image[i, j] + (image[i, j + 1] - image[i, j]) * t
+        far = image[i + 1, j] + (image[i + 1, j + 1] - image[i + 1, j]) * t
+        heights[row] = z[row] - (near + (far - near) * s)
 
 
 @kernel
 def _spread(
-    u: np.ndarray,
-    v: np.ndarray,
-    values: np.ndarray,
-    weights: np.ndarray,
-    sums: np.ndarray,
-    totals: np.ndarray,
+    u: np.ndarray, v: np.ndarray, values: np.ndarray, rows: np.ndarray, sums: np.ndarray, totals: np.ndarray
 ) -> None:
-    for row in range(len(u)):
-        if weights[row]:
-            i, j = int(u[row] - 0.5), int(v[row] - 0.5)
-            s, t = u[row] - 0.5 - i, v[row] - 0.5 - j
-            for di, dj, share in (
-                (0, 0, (1 - s) * (1 - t)),
-                (0, 1, (1 - s) * t),
-                (1, 0, s * (1 - t)),
-                (1, 1, s * t),
-            ):
-                sums[i + di, j + dj] += share * weights[row] * values[row]
-                totals[i + di, j + dj] += share * weights[row]
+    for slot in range(len(rows)):
+        row = rows[slot]
+        (i, near, far), (j, left, right) = _between(u[row]), _between(v[row])
+        for di in range(2):
+            for dj in range(2):
+                share = (far if di else near) * (right if dj else left)
+                sums[i + di, j + dj] += share * values[row]
+                totals[i + di, j + dj] += share

@@ -22,7 +22,7 @@ def smooth_surfaces(
 def connected(neighbours: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     """Number the connected groups of chosen points. Any other point is a group by itself."""
     parent = np.arange(len(chosen), dtype=np.uint32)
-    _join_chosen(neighbours, chosen, parent)
+    _join_chosen(np.ascontiguousarray(neighbours), np.ascontiguousarray(chosen), parent)
     return _numbered(parent)
 
 
@@ -57,7 +57,8 @@ def _join_smooth(
     for point in range(len(xyz)):
         if scatter[point] > _MAX_SCATTER:
             continue
-        for other in neighbours[point]:
+        for slot in range(neighbours.shape[1]):
+            other = neighbours[point, slot]
             if scatter[other] > _MAX_SCATTER or parent[other] == parent[point]:
                 continue
             cosine = step = np.float32(0)
@@ -72,7 +73,8 @@ def _join_smooth(
 def _join_chosen(neighbours: np.ndarray, chosen: np.ndarray, parent: np.ndarray) -> None:
     for point in range(len(chosen)):
         if chosen[point]:
-            for other in neighbours[point]:
+            for slot in range(neighbours.shape[1]):
+                other = neighbours[point, slot]
                 if chosen[other] and parent[other] != parent[point]:
                     _join(parent, np.uint32(point), other)
 

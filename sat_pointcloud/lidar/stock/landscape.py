@@ -1,7 +1,6 @@
 """Whether a scan is of the kind that the stock model knows. It would name the parts of anything."""
 
-import numpy as np
-
+from sat_pointcloud.engine.parallel import rowwise
 from sat_pointcloud.lidar.features.scene import Scene
 from sat_pointcloud.lidar.features.shape import SCATTER, TILT
 
@@ -19,12 +18,12 @@ def is_landscape(scene: Scene) -> bool:
     if len(scene) < FEWEST_POINTS:
         return False
     grid, terrain = scene.terrain.grid, scene.terrain
-    smooth = (scene.shape[:, SCATTER] < _LEAF_SCATTER) & (scene.shape[:, TILT] < _WALL_TILT)
+    smooth = rowwise(
+        lambda shape: (shape[:, SCATTER] < _LEAF_SCATTER) & (shape[:, TILT] < _WALL_TILT), scene.shape
+    )
     footprint, floor = grid.total() > 0, grid.total(terrain.ground & smooth) > 0
     lids = (
-        smooth
-        & (terrain.heights > _STOREY)
-        & (np.bincount(scene.surface_of)[scene.surface_of] > _LARGE_SURFACE)
+        smooth & (terrain.heights > _STOREY) & (scene.surfaces.sizes > _LARGE_SURFACE).take(scene.surfaces.of)
     )
     if (floor & (grid.total(lids) > 0)).sum() > floor.sum() / 2:
         return False

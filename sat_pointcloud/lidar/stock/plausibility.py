@@ -3,6 +3,7 @@
 import numpy as np
 
 from sat_pointcloud.core.classes import BRIDGE, BUILDING, GROUND, TOWER, WATER, WIRE
+from sat_pointcloud.engine.groups import sums_by
 from sat_pointcloud.lidar.features.scene import Scene
 from sat_pointcloud.lidar.spatial.segmentation import connected
 from sat_pointcloud.lidar.stock.parts import PARTS
@@ -43,19 +44,18 @@ def make_plausible(stock: Recognition, scene: Scene) -> None:
 
 def _settle_structures(parts: np.ndarray, scene: Scene, taken_for: np.ndarray) -> None:
     """One surface is a deck or a roof, and not some of each."""
-    decks, roofs = (np.bincount(scene.surface_of, taken_for == code) for code in (BRIDGE, BUILDING))
-    _move(
-        parts, np.flatnonzero((taken_for == BRIDGE) & (roofs > decks)[scene.surface_of]), ["bridge"], "roof"
-    )
-    _move(
-        parts, np.flatnonzero((taken_for == BUILDING) & (decks > roofs)[scene.surface_of]), ["roof"], "bridge"
-    )
+    surfaces, on_deck, on_roof = scene.surfaces, taken_for == BRIDGE, taken_for == BUILDING
+    lead = sums_by(surfaces.of, on_deck.astype(np.float32) - on_roof, len(surfaces))
+    decks, roofs = np.flatnonzero(on_deck), np.flatnonzero(on_roof)
+    _move(parts, decks[lead[surfaces.of[decks]] < 0], ["bridge"], "roof")
+    _move(parts, roofs[lead[surfaces.of[roofs]] > 0], ["roof"], "bridge")
 
 
 def _on_wide_roof(scene: Scene, built: np.ndarray) -> np.ndarray:
     """Far from its edges a roof looks like a field. But it is off the ground, and one surface with them."""
-    roofed = np.bincount(scene.surface_of, built) > _ROOFED * np.bincount(scene.surface_of)
-    return roofed[scene.surface_of] & (scene.terrain.heights > _STOREY)
+    surfaces = scene.surfaces
+    roofed = sums_by(surfaces.of, built, len(surfaces)) > _ROOFED * surfaces.sizes
+    return roofed.take(surfaces.of) & (scene.terrain.heights > _STOREY)
 
 
 def _move(

@@ -9,9 +9,9 @@ from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.core.report import Report
 from sat_pointcloud.core.units import AXES, FOOT, Units, unit_notes
-from sat_pointcloud.engine.parallel import serial_blas, thread_limit
+from sat_pointcloud.engine.parallel import parallel_map, rowwise, serial_blas, thread_limit
 from sat_pointcloud.lidar.features.scene import Scene
-from sat_pointcloud.lidar.spatial.frame import lottery, winners
+from sat_pointcloud.lidar.spatial.frame import lottery, median, turned, winners
 from sat_pointcloud.lidar.spatial.neighbours import nearest
 from sat_pointcloud.lidar.spatial.raster import Grid
 from sat_pointcloud.lidar.stock.landscape import is_landscape
@@ -73,17 +73,17 @@ def _guessed(cloud: Cloud, up: str | None) -> Units:
 
 def _crop(cloud: Cloud) -> Cloud | None:
     """The points around the middle of the scan, measured from there."""
-    rows = np.flatnonzero(np.isfinite(np.einsum("nk->n", cloud.xyz)))
+    rows = np.flatnonzero(rowwise(lambda x, y, z: np.isfinite(x + y + z), *cloud.xyz.T))
     if len(rows) < _FEWEST_POINTS:
         return None
     xyz = cloud.xyz if len(rows) == len(cloud) else cloud.xyz[rows]
-    xyz = (xyz - np.median(xyz, axis=0)).astype(np.float32)
+    xyz = turned(xyz, parallel_map(median, xyz.T), 0.0)
     tickets = lottery(37 * xyz)  # in slices so thin that they leave no stripes
     sample = xyz[winners(tickets, _FEWEST_POINTS)]
     centre = sample[nearest(sample, _FEWEST_POINTS // 10, np.zeros((1, 3), np.float32))[0][0]].mean(axis=0)
     if np.subtract(*np.percentile(sample, (95, 5), axis=0)).max() < _LEAST_WIDTH:
         return None
-    distances = np.einsum("nk,nk->n", xyz - centre, xyz - centre)
+    distances = rowwise(lambda x, y, z: x * x + y * y + z * z, *turned(xyz, centre, 0.0).T)
     near = np.flatnonzero(distances < (_CROP_WIDTH / 2) ** 2)
     chosen = (
         near[winners(tickets[near], _CROP_POINTS)]
@@ -97,7 +97,10 @@ def _metric_unit(xyz: np.ndarray) -> float:
     """Trees and houses are some tens of metres tall at most, so far more relief is not in metres."""
     extents = np.subtract(*np.percentile(xyz, (95, 5), axis=0))
     up, *across = np.argsort(extents)
-    grid, z = Grid(xyz[:, across].astype(np.float32), extents.max() / _COLUMNS), xyz[:, up].astype(np.float32)
+    grid, z = (
+        Grid(xyz[:, across].astype(np.float32, order="C"), extents.max() / _COLUMNS),
+        xyz[:, up].astype(np.float32),
+    )
     relief = -grid.lowest(-z) - grid.lowest(z)
     usual = min(np.percentile(relief[np.isfinite(relief)], 75), 2 * extents[up])
     return 1.0 if usual < _TALLEST_IN_METRES else 0.01 if usual < _TALLEST_IN_CENTIMETRES else 0.001

@@ -9,11 +9,12 @@ from importlib.resources import files
 import numpy as np
 
 from sat_pointcloud.core.classes import GROUND
-from sat_pointcloud.engine.parallel import in_blocks
+from sat_pointcloud.engine.parallel import SMALL_BLOCK, rowwise
+from sat_pointcloud.engine.scores import leaders, normalised
 from sat_pointcloud.lidar.features.scene import Scene
 from sat_pointcloud.lidar.stock.inference import embedding_of, logits_of
 from sat_pointcloud.lidar.stock.inputs import levels_of
-from sat_pointcloud.lidar.stock.parts import CODES, PART_CODES, PARTS, TO_CLASSES
+from sat_pointcloud.lidar.stock.parts import CODES, PART_CODES, PARTS, POSES, TO_CLASSES
 
 # Training judges rare labels more often than they occur. This gives the commonest class its odds back.
 _LOG_PRIORS = np.where(PART_CODES == GROUND, np.log(2), 0).astype(np.float32)
@@ -29,37 +30,39 @@ class Recognition:
     @classmethod
     def of(cls, scene: Scene) -> Recognition:
         embedding = embedding_of(shipped_weights(), levels_of(scene))
-        parts = np.empty((len(scene), len(PARTS)), np.float32)
-
-        def to_probabilities(start: int, stop: int) -> None:
-            logits = logits_of(shipped_weights(), embedding[start:stop])
-            parts[start:stop] = _softmax(logits[:, : len(PARTS)] + _LOG_PRIORS)
-
-        in_blocks(to_probabilities, len(scene))
-        return cls(embedding, parts)
+        return cls(
+            embedding,
+            rowwise(lambda part: normalised(_odds(part), len(PARTS)), embedding, size=4 * SMALL_BLOCK),
+        )
 
     def poses(self) -> np.ndarray:
         """(n, poses) probabilities."""
-        return _softmax(logits_of(shipped_weights(), self.embedding)[:, len(PARTS) :])
+        return normalised(_odds(self.embedding)[:, len(PARTS) :], len(POSES))
 
     def classes(self) -> np.ndarray:
         """(n,) codes of the likeliest standard classes."""
-        blocks = in_blocks(lambda start, stop: likeliest(self.parts[start:stop]), len(self.parts))
-        return np.concatenate(blocks)
+        return rowwise(likeliest, self.parts)
 
     def belief_in(self, *codes: int) -> np.ndarray:
         """(n,) probabilities of being in any of these standard classes."""
-        return np.einsum("np,p->n", self.parts, np.isin(PART_CODES, codes).astype(np.float32))
+        chosen = np.isin(PART_CODES, codes).astype(np.float32)
+        return rowwise(lambda parts: parts @ chosen, self.parts)
 
 
 def likeliest(parts: np.ndarray) -> np.ndarray:
-    return CODES[(parts @ TO_CLASSES).argmax(axis=1)]
+    return CODES.take(leaders(parts @ TO_CLASSES)[0])
 
 
-def _softmax(logits: np.ndarray) -> np.ndarray:
-    odds = np.exp(logits.clip(-60, 60))  # clipping is much quicker than taking off each row's largest
-    odds /= np.einsum("nk->n", odds)[:, None]
-    return odds
+def _odds(embedding: np.ndarray) -> np.ndarray:
+    logits = logits_of(_with_priors(), embedding)
+    # Clipping is much quicker than taking off each row's largest.
+    return np.exp(logits.clip(-60, 60, out=logits), out=logits)
+
+
+@cache
+def _with_priors() -> dict[str, np.ndarray]:
+    weights = shipped_weights()
+    return weights | {"logits_bias": weights["logits_bias"] + np.pad(_LOG_PRIORS, (0, len(POSES)))}
 
 
 @cache

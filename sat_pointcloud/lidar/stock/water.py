@@ -20,7 +20,7 @@ _OPEN_WATER = 0.98  # the share of a scan
 
 def still_water(scene: Scene, floor: np.ndarray) -> np.ndarray:
     """Which of the (n,) `floor` points lie on a wide, level surface that banks hold in."""
-    grid, z = Grid(scene.xyz[:, :2], max(_LEAST_CELL, _CELL_SPACINGS * scene.frame.spacing)), scene.terrain.z
+    grid, z = Grid(scene.xyz, max(_LEAST_CELL, _CELL_SPACINGS * scene.frame.spacing)), scene.terrain.z
     counts = grid.total(floor)
     surface = np.where(counts > 0, grid.total(z * floor) / np.maximum(counts, 1), np.inf)
     sheet_of, levels = sheets(surface, _STEP), np.full(surface.shape, np.inf, np.float32)

@@ -137,7 +137,7 @@ def _pits(low: np.ndarray, radius: int, cell: float) -> np.ndarray:
 def _mark_pits(low: np.ndarray, radius: int, cell: float, pits: np.ndarray) -> None:
     for i in range(low.shape[0]):
         for j in range(low.shape[1]):
-            if np.isinf(low[i, j]):
+            if low[i, j] == np.inf:
                 continue
             company = seen = 0
             for a in range(max(0, i - radius), min(low.shape[0], i + radius + 1)):

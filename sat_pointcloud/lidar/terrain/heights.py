@@ -39,8 +39,8 @@ class Terrain:
         `xyz` is (n, 3), in metres. `porous` is (n,) bool: the pulse went on.
         """
         z, spacing = xyz[:, 2].copy(), frame.spacing
-        fine = Grid(xyz[:, :2], _doubled_to(1.5 * spacing, _FINE_CELL))
-        coarse = Grid(xyz[:, :2], _doubled_to(spacing, _COARSE_CELL))
+        fine = Grid(xyz, _doubled_to(1.5 * spacing, _FINE_CELL))
+        coarse = Grid(xyz, _doubled_to(spacing, _COARSE_CELL))
         sound = ground_filter.without_low_outliers(coarse, z)
         low = coarse.lowest(sound)
         lowest = sound == coarse.at_points(low)
@@ -52,7 +52,7 @@ class Terrain:
 
         floor = height_above(coarse, z, footing, passes=3)
         # Averaging over a cell is biased on a slope, so the fine fits work on what is left of a smooth trend.
-        level = height_above(Grid(xyz[:, :2], _TREND_CELLS * coarse.cell), z, footing, passes=2)
+        level = height_above(Grid(xyz, _TREND_CELLS * coarse.cell), z, footing, passes=2)
         eligible, slack = (floor > -_SUNKEN) & ~porous & np.isfinite(sound), _FIT_PER_SPACING * spacing
         loose = height_above(fine, level, eligible & (floor < _LOOSE_FIT + slack))
         ground = eligible & (loose < _TIGHT_FIT + slack)
@@ -67,9 +67,9 @@ class Terrain:
             openings=coarse.columns(surfaces, levels=len(surfaces)),
         )
 
-    def through(self, ground: np.ndarray, xy: np.ndarray) -> Terrain:
+    def through(self, ground: np.ndarray, xyz: np.ndarray) -> Terrain:
         """The terrain through better (n,) `ground` than the filter's, whose heights become a rough guess."""
-        level = height_above(Grid(xy, self.trend_cell), self.z, ground, passes=2)
+        level = height_above(Grid(xyz, self.trend_cell), self.z, ground, passes=2)
         rough = np.column_stack([self.rough_heights[:, 0], self.heights])
         return replace(
             self, ground=ground, heights=height_above(self.grid, level, ground), rough_heights=rough
@@ -91,9 +91,9 @@ def height_above(grid: Grid, z: np.ndarray, ground: np.ndarray, passes: int = 1)
 
     One pass averages, which rounds off edges. Further passes fit what is left, and restore them.
     """
-    weights, heights = ground.astype(np.float32), z
+    rows, heights = np.flatnonzero(ground), z
     for _ in range(passes):
-        heights = heights - grid.interpolate(fill(*grid.spread(heights, weights)))
+        heights = grid.above(fill(*grid.spread(heights, rows)), heights)
     return heights
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from sat_pointcloud.core.classes import HIGH_NOISE, LOW_NOISE
 from sat_pointcloud.core.cloud import NO_LABEL
+from sat_pointcloud.engine.groups import least_by
 from sat_pointcloud.lidar.spatial.neighbours import nearest
 from sat_pointcloud.lidar.spatial.raster import Grid, blur, dilate, erode, opening
 from sat_pointcloud.lidar.spatial.segmentation import sheets
@@ -36,7 +37,7 @@ _ASTRAY = 500.0
 def find_noise(xyz: np.ndarray, spacing: float) -> np.ndarray:
     """(n,) codes for (n, 3) float32 metres: LOW_NOISE, HIGH_NOISE, or NO_LABEL for a sound point."""
     codes, z = np.full(len(xyz), NO_LABEL, np.int32), xyz[:, 2].copy()
-    grid = Grid(xyz[:, :2], max(_LEAST_CELL, 1.2 * spacing))
+    grid = Grid(xyz, max(_LEAST_CELL, 1.2 * spacing))
     low = grid.lowest(z)
     patch_of, is_sheet = _sheets(low, grid.cell)
     in_sheet = grid.at_points(is_sheet)
@@ -144,16 +145,19 @@ def _under_lid(xyz: np.ndarray, lids: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 def _aloft(xyz: np.ndarray, z: np.ndarray, footing: np.ndarray) -> np.ndarray:
     """Rows that no chain of short gaps joins to the `footing`, and that are not strung out as a wire is."""
-    grid = Grid(xyz[:, :2], _SKY_CELL)
-    tops, rows = -grid.lowest(np.where(footing, -z, np.inf)), np.arange(len(z))
+    grid = Grid(xyz, _SKY_CELL)
+    tops, rows, cells = -grid.lowest(np.where(footing, -z, np.inf)), np.arange(len(z)), grid.cell_of
     while True:
-        ceilings = dilate(tops, 1).ravel()[grid.cell_of[rows]] + _SKY_GAP
-        reached = z[rows] <= ceilings
+        ceilings = dilate(tops, 1).take(cells) + _SKY_GAP
+        reached = z <= ceilings
         if not reached.any():
-            rows = rows[np.isfinite(ceilings) | (z[rows] > tops.max() + _SKY_GAP)]
+            rows = rows[np.isfinite(ceilings) | (z > tops.max() + _SKY_GAP)]
             return rows[~_strung_out(xyz[rows])]
-        np.maximum.at(tops.ravel(), grid.cell_of[rows[reached]], z[rows[reached]])
-        rows = rows[~reached]
+        tops = np.maximum(
+            tops, -least_by(cells, np.where(reached, -z, np.inf), tops.size).reshape(tops.shape)
+        )
+        left = np.flatnonzero(~reached)
+        rows, cells, z = rows[left], cells[left], z[left]
 
 
 def _strung_out(xyz: np.ndarray) -> np.ndarray:
@@ -171,7 +175,8 @@ def _strung_out(xyz: np.ndarray) -> np.ndarray:
 def _astray(xyz: np.ndarray, in_sheet: np.ndarray) -> np.ndarray:
     """Rows far beyond all sheets, such as lost pulses stored at the origin."""
     beyond = np.zeros(len(xyz), bool)
-    for position in xyz[:, 0], xyz[:, 1]:
-        inside = position[in_sheet]
-        beyond |= (position < inside.min() - _ASTRAY) | (position > inside.max() + _ASTRAY)
+    for position in xyz[:, 0].copy(), xyz[:, 1].copy():
+        if np.ptp(position) > _ASTRAY:
+            inside = position[in_sheet]
+            beyond |= (position < inside.min() - _ASTRAY) | (position > inside.max() + _ASTRAY)
     return np.flatnonzero(beyond)

@@ -13,6 +13,7 @@ from sat_pointcloud.lidar.features import shape
 from sat_pointcloud.lidar.features.table import FeatureTable
 from sat_pointcloud.lidar.learning.forest import Forest
 from sat_pointcloud.lidar.spatial import raster
+from sat_pointcloud.lidar.spatial.frame import arcsinh, median
 from sat_pointcloud.lidar.spatial.knn_search import nearest_on_curve
 from sat_pointcloud.lidar.spatial.morton import curve_keys, curve_order
 from sat_pointcloud.lidar.spatial.neighbours import nearest
@@ -80,3 +81,23 @@ def test_the_forest_is_as_accurate_as_scikit_learns():
     theirs = ExtraTreesClassifier(128, random_state=0).fit(rows[::2], digits[::2])
     np.testing.assert_allclose(votes.sum(axis=1), 1, atol=1e-5)
     assert np.mean(votes.argmax(axis=1) == digits[1::2]) > theirs.score(rows[1::2], digits[1::2]) - 0.015
+
+
+@given(generators, st.integers(1, 5000), st.integers(2, 11))
+def test_votes_match_a_walk_down_each_tree(rng, count, classes):
+    rows, points = rng.random((80, 5), np.float32), rng.random((count, 5), np.float32)
+    forest = Forest.fit(rows, np.arange(80) % classes, classes, 13, min_rows=5)
+    nodes = np.tile(forest.roots, (count, 1))
+    for _ in range(80):
+        values = np.take_along_axis(points, forest.feature[nodes].astype(int), axis=1)
+        nodes = forest.left[nodes] + (values > forest.threshold[nodes])
+    np.testing.assert_allclose(
+        forest.predict(FeatureTable.of(points)), forest.shares[nodes].mean(1), atol=1e-5
+    )
+
+
+@given(generators, st.integers(1, 300))
+def test_our_arithmetic_matches_numpy(rng, count):
+    values = (rng.standard_cauchy(count) ** 3).astype(np.float32)
+    assert median(values) == np.median(values)
+    np.testing.assert_allclose(arcsinh(values), np.arcsinh(values), rtol=1e-6, atol=1e-6)

@@ -16,8 +16,8 @@ def test_our_inference_matches_torch():
     expected, cloud = arrays.pop("logits"), Cloud(**arrays)
     levels = levels_of(Scene.of(cloud, np.arange(len(cloud)), None, 1))
     logits = logits_of(shipped_weights(), embedding_of(shipped_weights(), levels))
-    assert expected.std() > 1
-    assert np.quantile(np.abs(logits - expected), 0.99) < 0.02
+    assert expected.std(dtype=float) > 1
+    assert np.quantile(np.abs(logits[:, : expected.shape[1]] - expected), 0.99) < 0.02
 
 
 def test_the_weights_are_small_plain_arrays_with_their_credits():

@@ -1,6 +1,6 @@
 """The first run compiles on several cores. numba compiles one function at a time, so that takes processes.
 
-`kernels.txt` lists the kernels of a usual run in the order of their first calls. The run compiles them from
+`usual.txt` lists the kernels of a usual run in the order of their first calls. The run compiles them from
 the front as it meets them, while other processes work from the back and leave their code in the cache.
 Only speed depends on the list, or on those processes. `benchmarks/compiling.py --write` makes the list.
 """
@@ -15,9 +15,7 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
-from sat_pointcloud.engine import startup
-
-LIST = Path(__file__).parents[1] / "kernels.txt"
+LIST = Path(__file__).with_name("usual.txt")
 
 _MOST_PROCESSES = 3  # each takes 200 MB for a few seconds, and more would mostly be starting up
 _PATIENCE = 60  # seconds to wait for another process's kernel
@@ -54,14 +52,11 @@ def serve() -> None:
     """The life of a compiling process: ask for a name with an empty line, compile it, and ask again."""
     _teams[os.getpid()] = _Team([], 0)  # it must not start a team of its own
     gc.set_threshold(100_000)  # numba makes a great many objects, and little garbage
-    startup.load_numba()
-    from numba.core.sigutils import normalize_signature  # the cache goes by a tuple of types
-
     signatures = listed()
     while os.write(sys.stdout.fileno(), b"\n") and (name := sys.stdin.readline().strip()):
         with suppress(Exception):  # the list is out of date, or the run will meet the same error
             for signature in signatures[name]:
-                pkgutil.resolve_name(name).compile(normalize_signature(signature)[0])
+                pkgutil.resolve_name(name).code(tuple(signature.split()))
     os._exit(0)  # there is nothing to tidy
 
 
