@@ -34,7 +34,11 @@ class Cloud:
         return {name: array for name, array in values.items() if array is not None}
 
     def take(self, rows: np.ndarray | slice) -> Cloud:
-        return Cloud(**{name: array[rows] for name, array in self.arrays().items()})
+        by_number = isinstance(rows, np.ndarray) and rows.dtype != bool  # then `take` is several times faster
+        arrays = self.arrays().items()
+        return Cloud(
+            **{name: array.take(rows, axis=0) if by_number else array[rows] for name, array in arrays}
+        )
 
     def part(self, rows: np.ndarray) -> Cloud:
         """Like `take`, for ascending rows. It copies nothing if those are all."""

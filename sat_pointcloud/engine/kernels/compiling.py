@@ -2,7 +2,7 @@
 
 import builtins
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cache
 from types import FunctionType
 from typing import Any, Protocol, runtime_checkable
@@ -18,7 +18,7 @@ from sat_pointcloud.engine.kernels.vector_code import PRIMITIVES, Primitive
 
 
 @runtime_checkable
-class Kernel(Protocol):
+class Kernel(Hashable, Protocol):
     name: str
     function: Callable[..., Any]
 

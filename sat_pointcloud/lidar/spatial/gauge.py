@@ -120,7 +120,7 @@ def frame_for(gauges: Sequence[Gauge], fields: tuple[str, ...] = ()) -> Frame:
 
 
 def _varies(field: np.ndarray | None) -> bool:
-    return field is not None and bool(np.ptp(finite_values(field, field), axis=0).any())
+    return field is not None and bool(((values := finite_values(field, field)) != values[0]).any())
 
 
 @kernel

@@ -41,7 +41,7 @@ class Spill:
                     block = np.empty(len(rows), record)
                     for name, array in arrays.items():
                         block[name] = array.take(rows, axis=0)
-                    file.write(block.tobytes())
+                    file.write(block.view(np.uint8))
                     box = Box.around(block["xyz"])
                     sizes.append(block.nbytes)
                     bounds.append([*box.low, *box.high])
@@ -89,5 +89,5 @@ def _blocks(chunk: Cloud) -> Iterator[np.ndarray]:
 
 
 def _runs(rows: np.ndarray, position: np.ndarray, length: int) -> Iterator[np.ndarray]:
-    rows = rows[np.argsort(position[rows], kind="stable")]
+    rows = rows[np.argsort(position[rows])]
     return (rows[start : start + length] for start in range(0, len(rows), length))

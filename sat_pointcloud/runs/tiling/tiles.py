@@ -55,7 +55,10 @@ class Tile:
                 yield _recast(block, self.own.record)
 
     def _joined(self, blocks: list[np.ndarray]) -> np.ndarray:
-        return np.concatenate([np.empty(0, self.own.record), *blocks])
+        """As bytes, since numpy would copy field by field."""
+        return np.concatenate([np.empty(0, np.uint8), *(block.view(np.uint8) for block in blocks)]).view(
+            self.own.record
+        )
 
 
 def cut(own: Spill, neighbours: Sequence[Spill], bounds: Box, capacity: int) -> list[Tile]:
