@@ -24,6 +24,7 @@ class Cloud:
     withheld: np.ndarray | None = None  # bool
     previous: np.ndarray | None = None  # (n,) int32: the last result, for new seeds to correct
     margin: np.ndarray | None = None  # bool: borrowed from neighbouring tiles, as context only
+    mass: np.ndarray | None = None  # float32: how many points each stands for, where a margin is thinned
 
     def __len__(self) -> int:
         return len(self.xyz)
@@ -34,11 +35,10 @@ class Cloud:
         return {name: array for name, array in values.items() if array is not None}
 
     def take(self, rows: np.ndarray | slice) -> Cloud:
-        by_number = isinstance(rows, np.ndarray) and rows.dtype != bool  # then `take` is several times faster
         arrays = self.arrays().items()
-        return Cloud(
-            **{name: array.take(rows, axis=0) if by_number else array[rows] for name, array in arrays}
-        )
+        if isinstance(rows, np.ndarray) and rows.dtype != bool:  # then `take` is several times faster
+            return Cloud(**{name: array.take(rows, axis=0) for name, array in arrays})
+        return Cloud(**{name: array[rows] for name, array in arrays})
 
     def part(self, rows: np.ndarray) -> Cloud:
         """Like `take`, for ascending rows. It copies nothing if those are all."""

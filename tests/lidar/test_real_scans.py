@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 import scorecard
+from common import write_bare
 
 from sat_pointcloud import io, pipeline
 from sat_pointcloud.core.options import Options
-from tests.doors import succeeds
+from tests.doors import classes, succeeds
 
 
 @pytest.mark.parametrize(
@@ -32,6 +33,15 @@ def test_mean_iou(shared_data, scene, protocol, floor):
     if protocol in scorecard.UNSEEDED:
         labels, truth = (scorecard.UNSEEDED[protocol](codes) for codes in (labels, truth))
     assert np.mean(list(scorecard.score(labels[truth > 0], truth[truth > 0])[1].values())) > floor
+
+
+def test_a_river_is_water_in_every_tile(shared_data):
+    write_bare(shared_data / "scenes/ign-bridge.laz", "in.las")
+    succeeds("classify", "in.las", "whole.las")
+    succeeds("classify", "in.las", "tiled.las", "--max-memory", "500MB")
+    water = classes("whole.las") == 9
+    assert water.sum() > 20_000
+    assert (classes("tiled.las")[water] == 9).mean() > 0.99
 
 
 @pytest.mark.parametrize(

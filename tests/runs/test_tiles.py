@@ -5,10 +5,14 @@ from pathlib import Path
 import laspy
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from sat_pointcloud import io
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.options import Options
+from sat_pointcloud.runs.tiling.box import Box
+from sat_pointcloud.runs.tiling.outskirts import Outskirts
 from sat_pointcloud.runs.tiling.spill import Spill
 from sat_pointcloud.runs.tiling.survey import REACH, Sheet, Survey
 from sat_pointcloud.runs.tiling.tiles import MARGIN, cut
@@ -55,7 +59,7 @@ def test_every_point_is_in_one_tile_and_every_tile_fits(shape):
     assert len(tiles) <= 20
 
 
-def test_a_tile_borrows_all_points_nearby_and_the_lowest_ones_beyond():
+def test_a_tile_borrows_all_points_nearby_and_a_few_that_stand_for_those_beyond():
     west, east = sheet_of(field(5000, 80), "west.las"), sheet_of(field(40_000, 80, (80, 0)), "east.las")
     [tile] = tiles_of(west, east)
     cloud, lent = tile.read(), east.scan.read().xyz
@@ -68,8 +72,25 @@ def test_a_tile_borrows_all_points_nearby_and_the_lowest_ones_beyond():
     assert len(between(borrowed, REACH + 1, np.inf)) == 0
     kept, distant = (between(xyz, MARGIN + 1, REACH - 1) for xyz in (borrowed, lent))
     assert len(kept) < len(distant) / 4
-    assert kept[:, 2].min() == distant[:, 2].min()
-    assert kept[:, 2].mean() < distant[:, 2].mean() / 2
+    assert kept[:, 2].max() > 7
+    assert cloud.mass[cloud.margin].sum() == west.bounds.grown(REACH).holds(lent).sum()
+
+
+@given(st.integers(0, 2**32), st.integers(1, 8), st.integers(0, 3000))
+def test_outskirts_keep_the_lowest_of_each_square_metre_and_account_for_all(seed, blocks, most):
+    records = np.zeros(3000, [("xyz", float, 3)])
+    records["xyz"] = np.random.default_rng(seed).uniform((2, -5, 0), (12, 5, 6), (3000, 3))
+    outskirts = Outskirts(Box(np.zeros(2), np.ones(2)), records.dtype)
+    for block in np.array_split(records, blocks):
+        outskirts.add(block)
+    kept, mass = outskirts.records(most)
+
+    def floor(xyz):
+        return {(x // 1, y // 1): z for x, y, z in xyz[np.argsort(-xyz[:, 2])]}
+
+    assert floor(kept["xyz"]) == pytest.approx(floor(records["xyz"]), abs=1e-5)
+    assert mass.sum() == len(records)
+    assert len(kept) <= max(most, 200)
 
 
 @pytest.mark.parametrize(("own_format", "has_colour"), [(6, False), (7, True)])

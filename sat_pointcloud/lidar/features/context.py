@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sat_pointcloud.engine.groups import Groups, least_by
+from sat_pointcloud.engine.groups import Groups, least_by, sums_by
 from sat_pointcloud.engine.parallel import rowwise, together
 from sat_pointcloud.lidar.features.scene import Scene
 from sat_pointcloud.lidar.features.shape import SCATTER, TILT
@@ -40,9 +40,14 @@ def all_features(scene: Scene, heights: np.ndarray) -> FeatureTable:
 
 
 def _group_features(scene: Scene, groups: Groups, traits: np.ndarray) -> Columns:
-    area = np.log(np.minimum(groups.sizes.astype(np.float32) * scene.frame.spacing**2, _LARGE_AREA))
+    area = np.log(
+        np.minimum(
+            sums_by(groups.of, scene.mass, len(groups)).astype(np.float32) * scene.frame.spacing**2,
+            _LARGE_AREA,
+        )
+    )
     top = -least_by(groups.of, -traits[:, 0], len(groups))
-    return Columns(side_by_side(area, top, groups.means(traits)), groups.of)
+    return Columns(side_by_side(area, top, groups.means(traits, scene.mass)), groups.of)
 
 
 def _cover(scene: Scene, height: np.ndarray, low: np.ndarray) -> Columns:

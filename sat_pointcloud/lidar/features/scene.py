@@ -35,6 +35,7 @@ class Scene:
     rows: np.ndarray  # each point's row in the cloud
     xyz: np.ndarray  # float32, local
     tickets: np.ndarray  # see `lottery`
+    mass: np.ndarray  # see `Cloud`
     signals: np.ndarray
     porous: np.ndarray  # see `has_later_return`
     neighbours: np.ndarray  # (n, 1 + k or more), starting with the point itself
@@ -67,11 +68,12 @@ class Scene:
             _in_order(each, order) for each in (xyz, keys, has_later_return(cloud), rows)
         )
         signals = frame.signal_columns(cloud, order)
+        mass = np.ones(len(xyz), np.float32) if cloud.mass is None else cloud.mass[order]
 
         terrain, (neighbours, distances, shape, surfaces), voxels = together(
             lambda: Terrain.of(xyz, frame, porous),
             lambda: _close_up(xyz, signals, frame.spacing, k),
-            lambda: pyramid(xyz, signals, keys, _FINEST_VOXEL * frame.spacing, _doublings(frame)),
+            lambda: pyramid(xyz, signals, mass, keys, _FINEST_VOXEL * frame.spacing, _doublings(frame)),
         )
         extremes, scales = _column_extremes(terrain.grid, terrain.z), [level.columns for level in voxels]
         parts = Columns(shape, levels=3), Columns(signals), *scales, extremes, terrain.openings
@@ -79,7 +81,8 @@ class Scene:
             frame=frame,
             rows=rows,
             xyz=xyz,
-            tickets=lottery(xyz),
+            tickets=lottery(xyz, frame.repeat_near(cloud.xyz)),
+            mass=mass,
             signals=signals,
             porous=porous,
             neighbours=neighbours,

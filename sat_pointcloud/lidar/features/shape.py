@@ -47,11 +47,15 @@ class Voxels:
 
 
 def pyramid(
-    xyz: np.ndarray, signals: np.ndarray, keys: np.ndarray, cell: float, doublings: Sequence[int]
+    xyz: np.ndarray,
+    signals: np.ndarray,
+    counts: np.ndarray,
+    keys: np.ndarray,
+    cell: float,
+    doublings: Sequence[int],
 ) -> list[Voxels]:
     """Ever larger voxels: the cells of the sorted `keys`, `cell` metres wide, doubled so often a step."""
     levels: list[Voxels] = []
-    counts = np.ones(len(xyz), np.float32)
     for doubling in doublings:
         keys, cell = keys >> 3 * doubling, cell * 2**doubling
         children = Groups(runs_of(keys))

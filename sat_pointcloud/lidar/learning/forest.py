@@ -16,6 +16,7 @@ from sat_pointcloud.lidar.learning.voting import vote
 
 USUAL_TRIES = 14
 
+_GOLDEN_STEP = 0.618034
 _BATCH_ROWS = 4096  # so that one call grows many small trees
 
 
@@ -44,12 +45,19 @@ class Forest:
         tries: int = USUAL_TRIES,
         min_rows: int = 2,
     ) -> Forest:
-        """A node keeps the purest of `tries` random splits. Without `weights`, all classes weigh the same."""
+        """A node keeps the purest of `tries` random splits. Without `weights`, all classes weigh the same.
+
+        The rows of each class should stand in an order that says nothing of them, such as the `lottery`'s.
+        """
+        tickets = _interleaved(ranks)
+        order = np.argsort(tickets, kind="stable")
         weights = 1 / np.bincount(ranks)[ranks] if weights is None else weights
-        columns = np.ascontiguousarray(rows.T, np.float32)
-        ranks, weights = ranks.astype(np.int32), weights.astype(np.float64)
+        columns = np.ascontiguousarray(rows[order].T, np.float32)
+        ranks, weights = ranks[order].astype(np.int32), weights[order].astype(np.float64)
         batch = max(1, _BATCH_ROWS // len(ranks))  # trees
-        grown = in_blocks(grow, trees, columns, ranks, weights, classes, tries, min_rows, size=batch)
+        grown = in_blocks(
+            grow, trees, columns, ranks, weights, tickets[order], classes, tries, min_rows, size=batch
+        )
         roots, feature, threshold, left, shares = zip(*grown, strict=True)
         offsets = np.cumsum([0, *map(len, feature[:-1])]).astype(np.uint32)
         roots, left = (
@@ -73,3 +81,12 @@ class Forest:
         forest = self.roots, self.feature, self.threshold, self.left, self.shares
         blocks = in_blocks(vote, len(points), table, points, *forest, size=SMALL_BLOCK)
         return np.concatenate([np.empty((0, self.shares.shape[1]), np.float32), *blocks])
+
+
+def _interleaved(ranks: np.ndarray) -> np.ndarray:
+    """A ticket for each row. Those of a class are evenly spread from 0 to 1, whatever the other classes."""
+    tickets = np.empty(len(ranks), np.float32)
+    for rank in np.unique(ranks):
+        members = np.flatnonzero(ranks == rank)
+        tickets[members] = (np.arange(len(members)) + rank * _GOLDEN_STEP % 1) / len(members)
+    return tickets

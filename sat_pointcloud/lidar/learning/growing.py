@@ -1,4 +1,8 @@
-"""Extremely randomised trees, each grown breadth first."""
+"""Extremely randomised trees, each grown breadth first.
+
+Every draw follows from a node's path and its rows' tickets. So a row that falls on the other side of
+a cut leaves most draws below it as they were, and slightly other features give nearly the same forest.
+"""
 
 import numpy as np
 
@@ -13,17 +17,18 @@ def grow(
     columns: np.ndarray,
     ranks: np.ndarray,
     weights: np.ndarray,
+    tickets: np.ndarray,
     classes: int,
     tries: int,
     min_rows: int,
 ) -> list[np.ndarray]:
-    """The arrays of a `Forest` of the trees with these numbers. `columns` is (features, rows)."""
+    """The arrays of a `Forest` of the trees with these numbers. `columns` is (features, rows), by ticket."""
     most = 2 * len(ranks) * (stop - first)
     roots, (feature, left) = np.empty(stop - first, np.uint32), np.zeros((2, most), np.uint32)
     trees = feature, np.empty(most, np.float32), left, np.empty((most, classes), np.float32)
-    rows, nodes = np.empty(len(ranks), np.uint32), np.empty((most, 3), np.int64)
-    scratch = rows, nodes, np.empty((2, classes)), np.empty(len(ranks), np.float32)
-    count = _grow(columns, ranks, weights, tries, min_rows, first, *scratch, roots, *trees)
+    (rows, spare), nodes = np.empty((2, len(ranks)), np.uint32), np.empty((most, 3), np.int64)
+    scratch = rows, spare, nodes, np.empty((2, classes)), np.empty(len(ranks), np.float32)
+    count = _grow(columns, ranks, weights, tickets, tries, min_rows, first, *scratch, roots, *trees)
     return [roots, *(array[:count].copy() for array in trees)]
 
 
@@ -41,10 +46,12 @@ def _grow(
     columns: np.ndarray,
     ranks: np.ndarray,
     weights: np.ndarray,
+    tickets: np.ndarray,
     tries: int,
     min_rows: int,
     first: int,
     rows: np.ndarray,
+    spare: np.ndarray,
     nodes: np.ndarray,
     sums: np.ndarray,
     values: np.ndarray,
@@ -78,7 +85,7 @@ def _grow(
             candidate = np.uint64(draw >> 40) % np.uint64(len(columns))
             for slot in range(start, stop):
                 values[slot] = columns[candidate, rows[slot]]
-            cut = _random_cut(values, start, stop, draw)
+            cut = _random_cut(values, rows, tickets, start, stop, draw)
             for rank in range(classes):
                 sums[_ABOVE, rank] = 0
             passed = 0
@@ -92,8 +99,10 @@ def _grow(
             middle = start
             for slot in range(start, stop):
                 row = rows[slot]
-                rows[slot], rows[middle] = rows[middle], row
+                rows[middle] = spare[slot - middle] = row
                 middle += columns[feature[node], row] <= threshold[node]
+            for slot in range(middle, stop):
+                rows[slot] = spare[slot - middle]
             nodes[count, 0], nodes[count, 1], nodes[count, 2] = start, middle, _scramble(draw + 1)
             nodes[count + 1, 0], nodes[count + 1, 1], nodes[count + 1, 2] = middle, stop, _scramble(draw + 2)
             left[node], count = count, count + 2
@@ -102,14 +111,28 @@ def _grow(
 
 
 @kernel
-def _random_cut(values: np.ndarray, start: int, stop: int, draw: int) -> np.float32:
+def _random_cut(
+    values: np.ndarray, rows: np.ndarray, tickets: np.ndarray, start: int, stop: int, draw: int
+) -> np.float32:
     """Between two of the values, so that cuts fall where the rows are."""
-    low = values[start + ((draw >> 8 & 0xFFFF) * (stop - start) >> 16)]
-    high = values[start + ((draw >> 24 & 0xFFFF) * (stop - start) >> 16)]
+    low = values[_holder(rows, tickets, start, stop, draw >> 8)]
+    high = values[_holder(rows, tickets, start, stop, draw >> 24)]
     if low == high:
         for slot in range(start, stop):
             low, high = min(low, values[slot]), max(high, values[slot])
     return np.float32(low + (high - low) * ((draw & 0xFF) + 0.5) / 256)
+
+
+@kernel
+def _holder(rows: np.ndarray, tickets: np.ndarray, start: int, stop: int, draw: int) -> int:
+    """The slot with the last ticket below a random number, going round if there is none."""
+    number, slot, left = (draw & 0xFFFF) / 0x10000, start, stop - start
+    if tickets[rows[start]] > number:
+        return stop - 1
+    while left > 1:
+        half = left >> 1
+        slot, left = slot + half * (tickets[rows[slot + half]] <= number), left - half
+    return slot
 
 
 @kernel

@@ -74,8 +74,9 @@ def _votes_from_elsewhere(
                 ranks == rank,
             )
             members = next(np.flatnonzero(choice) for choice in choices if choice.any())
-            points.append(members[winners(scene.tickets[members], _PER_CLASS)])
-            weights.append(np.full(len(points[-1]), len(members) / len(points[-1])))
+            drawn = members[winners(scene.tickets[members], _PER_CLASS)]
+            points.append(drawn[np.argsort(scene.tickets[drawn])])
+            weights.append(np.full(len(drawn), len(members) / len(drawn)))
         sample = np.concatenate(points)
         rows = seeded.features.rows(sample)
         forest = Forest.fit(

@@ -37,6 +37,7 @@ def review(
 
     A model `to_save` learns every class. If `correcting`, the automatic seeds are from the last result.
     """
+    samples = samples.take(np.argsort(samples.tickets, kind="stable"))  # tiles give them in another order
     delivery = Delivery.of(samples, counts, options)
     if to_save:
         delivery = _for_other_scans(delivery, samples, counts, options)

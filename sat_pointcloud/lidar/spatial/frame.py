@@ -20,6 +20,7 @@ SIGNALS = ("intensity", "returns", "colour")
 
 _PERIOD = 3 * 1024  # spacings after which every voxel and raster grid repeats
 _DENSITY_RANGE = 3.0
+_SLICES = np.array([0.7549, 0.5698, 0.2718], np.float32)  # of the lottery, for each metre along each axis
 
 
 @dataclass(frozen=True)
@@ -50,13 +51,16 @@ class Frame:
 
     def local(self, xyz: np.ndarray) -> np.ndarray:
         """Coordinates from a nearby repeat of the origin, small enough for float32."""
+        first, second, up = self.repeat_near(xyz)
+        shift = complex(first, second) * np.exp(1j * self.angle)
+        return turned(xyz, np.add(self.origin, (shift.real, shift.imag, up)), self.angle)
+
+    def repeat_near(self, xyz: np.ndarray) -> np.ndarray:
+        """Where `local` measures these points from, in metres from the origin along the grids' axes."""
         period = _PERIOD * self.spacing
-        centre = np.median(xyz[:: len(xyz) // 1000 + 1], axis=0)
-        x, y, z = centre - self.origin
-        along = np.exp(1j * self.angle)
-        shift = np.round(complex(x, y) / along / period) * period * along
-        corner = np.add(self.origin, (shift.real, shift.imag, round(z / period) * period))
-        return turned(xyz, corner, self.angle)
+        x, y, z = np.median(xyz[:: len(xyz) // 1000 + 1], axis=0) - self.origin
+        place = complex(x, y) / np.exp(1j * self.angle)
+        return np.round(np.array([place.real, place.imag, z]) / period) * period
 
     def signal_columns(self, cloud: Cloud, order: np.ndarray) -> np.ndarray:
         """(n, columns): intensity; returns and later return; red, green, blue and brightness; further fields.
@@ -91,14 +95,15 @@ def has_later_return(cloud: Cloud) -> np.ndarray:
     return (cloud.return_number > 0) & (cloud.return_number < cloud.number_of_returns)
 
 
-def lottery(xyz: np.ndarray) -> np.ndarray:
+def lottery(xyz: np.ndarray, measured_from: ArrayLike = (0, 0, 0)) -> np.ndarray:
     """A ticket in [0, 1) for each point. Low tickets form thin slanted slices through the scan.
 
     A sample drawn so does not depend on the points' order, and hardly on the rounding of coordinates.
     """
+    start, (a, b, c) = np.float32(_SLICES @ np.array(measured_from, np.float64) % 1), _SLICES
 
     def draw(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
-        phase = x * np.float32(0.7549) + y * np.float32(0.5698) + z * np.float32(0.2718)
+        phase = x * a + y * b + z * c + start
         return phase - np.floor(phase)
 
     return rowwise(draw, *xyz.T)

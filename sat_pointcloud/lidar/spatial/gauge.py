@@ -9,12 +9,13 @@ import numpy as np
 
 from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.engine.kernels.vectors import sqrt
-from sat_pointcloud.engine.parallel import in_blocks, kernel, parallel_map
+from sat_pointcloud.engine.parallel import in_blocks, kernel, parallel_map, rowwise
 from sat_pointcloud.lidar.spatial.frame import SIGNALS, Frame, finite_values, lottery, median, turned, winners
 from sat_pointcloud.lidar.spatial.neighbours import nearest
 
 _SAMPLE = 16_000
 _STEPS_PER_OCTAVE = 4
+_SPARE_BITS = 13
 _STRAY = 10  # median distances from the centre
 
 
@@ -72,10 +73,34 @@ class Footprint:
 
 
 @dataclass(frozen=True, eq=False)
+class Tally:
+    """How many points have each value. Zeros are gaps in the record, and are left out."""
+
+    values: np.ndarray
+    counts: np.ndarray
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> Tally:
+        """Of float32 values, cut to three or four digits."""
+        counts = np.bincount(values.view(np.uint32) >> _SPARE_BITS)
+        bins = np.flatnonzero(counts).astype(np.uint32)
+        return cls((bins << _SPARE_BITS).view(np.float32), counts[bins])
+
+    @staticmethod
+    def quantiles(tallies: Sequence[Tally], *shares: float) -> np.ndarray:
+        values, counts = np.hstack([(tally.values, tally.counts) for tally in tallies])
+        if not (known := values != 0).any():
+            return np.zeros(len(shares))
+        return np.quantile(values[known], shares, weights=counts[known], method="inverted_cdf")
+
+
+@dataclass(frozen=True, eq=False)
 class Gauge:
     footprint: Footprint
     signals: tuple[str, ...]  # those that vary
-    sample: np.ndarray  # (m, 3): metres to a point's tenth neighbour, its intensity, and its brightness
+    reach: Tally  # metres to a point's tenth neighbour
+    intensity: Tally
+    brightness: Tally
 
     @classmethod
     def of(cls, cloud: Cloud) -> Gauge:
@@ -84,38 +109,29 @@ class Gauge:
         footprint = Footprint.of(cloud.xyz[own])
         xyz = turned(cloud.xyz, footprint.origin, footprint.slant)
         rows = np.arange(len(xyz))[own][winners(lottery(xyz[own]), _SAMPLE)]
-        some, blank = cloud.take(rows), np.zeros((len(rows), 3))
-        sample = (
-            nearest(xyz, 11, xyz[rows])[1][:, -1],
-            np.arcsinh(finite_values(some.intensity, blank[:, 0])),
-            np.sqrt(np.abs(finite_values(some.rgb, blank)).sum(axis=1)),
-        )
+        reach = nearest(xyz, 11, xyz[rows])[1][:, -1]
+        blank = np.zeros((len(cloud), 1), np.float32)
+        intensity = finite_values(cloud.intensity, blank[:, 0])
+        brightness = rowwise(lambda rgb: np.einsum("nc->n", np.abs(rgb)), finite_values(cloud.rgb, blank))
         fields = cloud.intensity, cloud.number_of_returns, cloud.rgb
         signals = tuple(name for name, field in zip(SIGNALS, fields, strict=True) if _varies(field))
-        return cls(footprint, signals, np.column_stack(sample))
+        reaches = Tally(reach, np.full(len(rows), footprint.points / len(rows)))
+        return cls(footprint, signals, reaches, Tally.of(intensity[own]), Tally.of(brightness[own]))
 
 
 def frame_for(gauges: Sequence[Gauge], fields: tuple[str, ...] = ()) -> Frame:
     """One frame for some clouds, with the signals that most of them have."""
     footprint = Footprint.union([gauge.footprint for gauge in gauges])
     signals = [name for name in SIGNALS if 2 * sum(name in gauge.signals for gauge in gauges) > len(gauges)]
-    reach, intensity, brightness = np.vstack([gauge.sample for gauge in gauges]).T
-    weights = np.concatenate([np.full(len(g.sample), g.footprint.points / len(g.sample)) for g in gauges])
-
-    def quantiles(values: np.ndarray, *shares: float) -> list[float]:
-        """Zeros are gaps in the record."""
-        if not (known := values != 0).any():
-            return [0.0] * len(shares)
-        return np.quantile(values[known], shares, weights=weights[known], method="inverted_cdf").tolist()
-
     # Ten neighbours on a surface fill a disc of radius √(10/π) spacings.
-    spacing = quantiles(reach, 0.5)[0] / np.sqrt(10 / np.pi) or 1.0
+    spacing = Tally.quantiles([gauge.reach for gauge in gauges], 0.5).item() / np.sqrt(10 / np.pi) or 1.0
     # In coarse steps of the radius, so that it stretches with the scan but ignores rounding.
     steps = round(np.log2(spacing / footprint.radius) * _STEPS_PER_OCTAVE)
     spacing = footprint.radius * 2 ** (steps / _STEPS_PER_OCTAVE)
     # Scanners and cameras each have a scale of their own.
-    low, middle, high = quantiles(intensity, 0.15, 0.5, 0.85)
-    exposure = middle, high - low or 1.0, quantiles(brightness, 0.5)[0] or 1.0
+    low, middle, high = np.arcsinh(Tally.quantiles([g.intensity for g in gauges], 0.15, 0.5, 0.85)).tolist()
+    brightness = np.sqrt(Tally.quantiles([gauge.brightness for gauge in gauges], 0.5)).item()
+    exposure = middle, high - low or 1.0, brightness or 1.0
     return Frame(footprint.origin, footprint.slant, spacing, tuple(signals), exposure, fields)
 
 

@@ -3,16 +3,17 @@
 import numpy as np
 
 from sat_pointcloud.lidar.features.scene import Scene
-from sat_pointcloud.lidar.spatial.raster import Grid, dilate
+from sat_pointcloud.lidar.spatial.raster import Grid, dilate, erode
 from sat_pointcloud.lidar.spatial.segmentation import sheets
 
 # Lengths are in metres.
 _LEAST_CELL, _CELL_SPACINGS = 2.0, 3
 _LEAST_AREA = 1000  # square metres; a court or a yard can be level too
+_FEWEST_CELLS = 30  # in a very sparse scan, a few are level by chance
 _STEP = 0.025  # between cells of one surface
 _LEVEL, _LEVEL_SHARE = 0.035, 0.8  # so many of its cells lie so near to one height
 _RIPPLE = 0.05
-_BANK, _BANKED_SHARE = 0.25, 0.6  # so much of the shore stands so high above it
+_BANK, _BANKED_SHARE = 0.25, 0.65  # so much of the shore stands so high above it
 _LEAKY_SHARE = 0.05  # of the shore may lie lower, as at a weir
 _LEAST_LAND = 0.1  # the share of the land that must stand above a water
 _OPEN_WATER = 0.98  # the share of a scan
@@ -23,17 +24,21 @@ def still_water(scene: Scene, floor: np.ndarray) -> np.ndarray:
     grid, z = Grid(scene.xyz, max(_LEAST_CELL, _CELL_SPACINGS * scene.frame.spacing)), scene.terrain.z
     counts = grid.total(floor)
     surface = np.where(counts > 0, grid.total(z * floor) / np.maximum(counts, 1), np.inf)
+    tops = dilate(np.where(counts > 0, surface, -np.inf), 1)  # a bank may start gently
+    firm = np.where(grid.total(scene.mass > 1) > 0, np.inf, surface)  # thinning keeps the lowest points
     sheet_of, levels = sheets(surface, _STEP), np.full(surface.shape, np.inf, np.float32)
-    for sheet in np.flatnonzero(np.bincount(sheet_of.ravel()) * grid.cell**2 > _LEAST_AREA):
+    least = max(_LEAST_AREA / grid.cell**2, _FEWEST_CELLS)
+    for sheet in np.flatnonzero(np.bincount(sheet_of.ravel()) > least):
         inside = sheet_of == sheet
-        if inside.sum() < 2:  # an empty cell of a very sparse scan
-            continue
         rises = surface - (level := np.median(surface[inside]))
         if np.mean(np.abs(rises[inside]) < _LEVEL) < _LEVEL_SHARE:
             continue
-        near = dilate(inside.astype(np.float32), 2) > 0
-        shore = rises[near & (counts > 0) & (np.abs(rises) > _LEVEL)]
-        if np.sum(shore > _BANK) > _BANKED_SHARE * len(shore) and np.mean(shore < -_RIPPLE) < _LEAKY_SHARE:
+        # Against the water beside it: a river falls, and a tile sees only a stretch of it.
+        beside = erode(np.where(inside, surface, np.inf), 2)
+        shore = np.isfinite(beside) & (counts > 0) & ~inside
+        shore[shore] = np.abs(surface[shore] - beside[shore]) > _LEVEL
+        banks, leaks = tops[shore] > beside[shore] + _BANK, firm[shore] < beside[shore] - _RIPPLE
+        if banks.sum() > _BANKED_SHARE * len(banks) and leaks.mean() < _LEAKY_SHARE:
             levels[dilate(inside.astype(np.float32), 1) > 0] = level
     return floor & (np.abs(z - grid.at_points(levels)) < _RIPPLE)
 

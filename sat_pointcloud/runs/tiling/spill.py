@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -41,7 +41,7 @@ class Spill:
                     block = np.empty(len(rows), record)
                     for name, array in arrays.items():
                         block[name] = array.take(rows, axis=0)
-                    file.write(block.view(np.uint8))
+                    file.write(block.view(np.uint8).data)
                     box = Box.around(block["xyz"])
                     sizes.append(block.nbytes)
                     bounds.append([*box.low, *box.high])
@@ -79,6 +79,11 @@ class Spill:
     @property
     def _index(self) -> Path:
         return self.path.with_suffix(".npz")
+
+
+def joined(blocks: Sequence[np.ndarray], record: np.dtype) -> np.ndarray:
+    """As bytes, since numpy would copy field by field."""
+    return np.concatenate([np.empty(0, np.uint8), *(block.view(np.uint8) for block in blocks)]).view(record)
 
 
 def _blocks(chunk: Cloud) -> Iterator[np.ndarray]:

@@ -3,6 +3,10 @@ import numpy as np
 import pytest
 
 from sat_pointcloud import SatpcError, classify
+from sat_pointcloud.core.cloud import Cloud
+from sat_pointcloud.core.options import Options
+from sat_pointcloud.lidar.seeds.preparation import prepare
+from sat_pointcloud.lidar.stock.water import still_water
 from tests.doors import CAR, TRUTH
 from tests.lidar.landscapes import (
     BRIDGE,
@@ -153,6 +157,12 @@ def test_a_level_surface_within_banks_is_water():
     labels, away = unaided(scan), np.hypot(*(scan["xyz"][:, :2] - 45).T)
     assert np.mean(labels[away < 24] == 9) > 0.95
     assert np.mean(labels[away > 27] == GROUND) > 0.99
+
+
+def test_a_few_level_points_of_a_very_sparse_scan_are_no_lake():
+    scan, _ = landscape(lambda x, y: 0.5 * np.sin(x / 25) * np.sin(y / 25), size=2000, density=0.005)
+    scene = prepare(Cloud(scan["xyz"], np.zeros(len(scan["xyz"]), np.int32)), Options()).scene
+    assert not still_water(scene, np.ones(len(scene), bool)).any()
 
 
 @pytest.mark.filterwarnings("ignore:Check for mis-clicks")

@@ -83,6 +83,18 @@ def test_the_forest_is_as_accurate_as_scikit_learns():
     assert np.mean(votes.argmax(axis=1) == digits[1::2]) > theirs.score(rows[1::2], digits[1::2]) - 0.015
 
 
+def test_slightly_other_features_give_nearly_the_same_forest():
+    rng = np.random.default_rng(0)
+    rows, ranks, points = rng.random((120, 20)), np.arange(120) % 3, FeatureTable.of(rng.random((500, 20)))
+    rows[:, 0] += ranks / 3
+
+    def votes(rows, ranks):
+        return Forest.fit(rows, ranks, 3, 64).predict(points)
+
+    nudged, reversed_ = votes(rows + rng.normal(0, 0.002, rows.shape), ranks), votes(rows[::-1], ranks[::-1])
+    assert np.abs(nudged - votes(rows, ranks)).mean() < 0.6 * np.abs(reversed_ - votes(rows, ranks)).mean()
+
+
 @given(generators, st.integers(1, 5000), st.integers(2, 11))
 def test_votes_match_a_walk_down_each_tree(rng, count, classes):
     rows, points = rng.random((80, 5), np.float32), rng.random((count, 5), np.float32)
