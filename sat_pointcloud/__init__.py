@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.2.0"
 
-# Imported on first use, so that `satpc --help` never waits for numba.
+# Imported on first use, so that `satpc --help` never waits for numpy.
 _HOMES = {
     "classify": "api",
     "evaluate": "api",

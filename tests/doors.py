@@ -20,7 +20,7 @@ CAR = 64  # the one class of the sample that point formats 0 to 5 cannot hold
 
 
 def satpc(*arguments) -> CompletedProcess:
-    """Run the command in this process, which spares each test the import of numba."""
+    """Run the command in this process, which spares each test the imports."""
     words = [str(argument) for argument in arguments]
     with (
         redirect_stdout(io.StringIO()) as stdout,

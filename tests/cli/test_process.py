@@ -59,10 +59,10 @@ def test_help_imports_nothing_heavy(arguments):
     assert not imported & {"numpy", "numba", "scipy", "sklearn", "laspy", "pyproj", "open3d", "rich"}
 
 
-def test_a_bad_output_is_refused_without_waiting_for_numba(truth):
+def test_a_bad_output_is_refused_without_waiting_for_the_kernels(truth):
     imported = imported_by("classify", "in.las", "out.xyz")
     assert "numpy" in imported
-    assert "numba" not in imported
+    assert "llvmlite" not in imported
 
 
 @posix_only
