@@ -1,6 +1,7 @@
 """What the benchmarks share: where the data is, how commands are timed, and how tables are printed."""
 
 import argparse
+import os
 import re
 import statistics
 import subprocess
@@ -18,6 +19,9 @@ DATA = HERE.parents[1] / "shared" / "data"
 SAMPLE = HERE.parent / "sample_las" / "village.laz"
 SATPC = [sys.executable, "-m", "sat_pointcloud"]
 LARGEST_SCENE = "ahn3-delft"
+
+# pip gave the peers their bytecode. A checkout gets its own on the first turn, unless this forbids it.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 def argument_parser(description: str | None) -> argparse.ArgumentParser:

@@ -106,7 +106,7 @@ def main() -> None:
     args.work.mkdir(parents=True, exist_ok=True)
     weights = train(Examples(args.data, args.work), args.steps, args.work / "checkpoint.pt")
     with io.replacing(WEIGHTS) as draft:
-        np.savez_compressed(draft, **{name: weight.detach().numpy() for name, weight in weights.items()})
+        np.savez(draft, **{name: weight.detach().numpy() for name, weight in weights.items()})
     store_case(Network(weights), data.simulated_scan(1, args.work).cloud)
 
 

@@ -14,11 +14,9 @@ from typing import Annotated, NoReturn
 import typer
 
 from sat_pointcloud import __version__
-from sat_pointcloud.cli import classifying, evaluating, integration, surveys, viewing
+from sat_pointcloud.cli import classifying, evaluating, integration, memory, surveys, viewing
 from sat_pointcloud.cli.display import tell
 from sat_pointcloud.core.errors import SatpcError
-
-_MALLOC_OPTIONS = (-1, 1 << 30), (-4, 0), (-8, 1)  # M_TRIM_THRESHOLD, M_MMAP_MAX, M_ARENA_MAX
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -60,21 +58,11 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     gc.set_threshold(100_000)  # imports make a great many objects, and no garbage
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our own threads already fill the cores
-    _keep_freed_memory()
+    memory.keep_when_freed()
     try:
         run()
     finally:
         gc.freeze()  # spares the exit a search for cycles among all those objects
-
-
-def _keep_freed_memory() -> None:
-    """Have glibc use freed memory again. Otherwise the system clears new pages for every large array."""
-    if sys.platform == "linux":
-        import ctypes
-
-        if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-            for option, value in _MALLOC_OPTIONS:
-                mallopt(option, value)
 
 
 def run(arguments: Sequence[str] | None = None) -> None:

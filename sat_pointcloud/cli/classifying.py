@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from sat_pointcloud import runs
+from sat_pointcloud.cli import memory
 from sat_pointcloud.cli.display import print_changes, print_classes, print_written, reporting
 from sat_pointcloud.cli.flags import Progress, Quiet, ReportFile, Source, Target, option_flags
 from sat_pointcloud.cli.surveys import (
@@ -50,9 +51,10 @@ def classify(
 
     With no labels, or a survey's delivered ones, the standard classes that it lacks are found.
     """
+    resources = Resources.from_flags(max_memory, workers, scheduler)
+    memory.fetch_for(source, resources, options.threads)
     from sat_pointcloud.runs import files, folders
 
-    resources = Resources.from_flags(max_memory, workers, scheduler)
     if folders.is_survey(source):
         if preview or view:
             raise SatpcError("--preview and --view show one file: use `satpc view` on an output afterwards.")

@@ -1,23 +1,21 @@
-"""Open a scan in any format, and write it back with new classes."""
+"""Open a scan in any format, and write it back with new classes.
+
+Most runs go from LAS to LAS, so the other formats are imported only when they are met.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
 from sat_pointcloud.core.classes import AUTOMATIC
 from sat_pointcloud.core.errors import SatpcError
-from sat_pointcloud.io.copc.write import to_copc
 from sat_pointcloud.io.las.scan import LasScan
 from sat_pointcloud.io.las.write import draft_of_las, las_to_las
-from sat_pointcloud.io.las_to_ply import las_to_ply
 from sat_pointcloud.io.output import Output
-from sat_pointcloud.io.ply.header import is_ply
-from sat_pointcloud.io.ply.scan import PlyScan
-from sat_pointcloud.io.ply.write import ply_to_ply
-from sat_pointcloud.io.ply_to_las import draft_of_ply, ply_to_las
 from sat_pointcloud.io.safety import StrPath, check_room, check_target, reading, replacing
 from sat_pointcloud.io.scan import Scan
 
@@ -37,14 +35,7 @@ def open_scan(
     with reading(path) as file:
         start = file.read(4096)
         file.seek(0)
-        if start.startswith(b"LASF"):
-            scan: Scan = LasScan(path, file, label_field)
-        elif is_ply(start):
-            scan = PlyScan(path, file, label_field)
-        elif not start:
-            raise SatpcError(f"{path} is empty: copy or export it again.")
-        else:
-            raise SatpcError(f"{path} is not a LAS, LAZ or PLY file: convert it to one of those.")
+        scan = _kind_of(path, start)(path, file, label_field)
     scan.settle_units(units, like)
     return scan
 
@@ -97,8 +88,21 @@ def write_scan(
 
 def written_label_field(source: StrPath, target: StrPath, label_field: str | None) -> str | None:
     """The `label_field` that finds the classes in the output. From PLY to LAS they go to the class."""
-    from_ply = isinstance(open_scan(source, label_field=label_field, units="m"), PlyScan)
+    from_ply = not isinstance(open_scan(source, label_field=label_field, units="m"), LasScan)
     return None if from_ply and Path(target).suffix.lower() != ".ply" else label_field
+
+
+def _kind_of(path: Path, start: bytes) -> Callable[[Path, BinaryIO, str | None], Scan]:
+    if start.startswith(b"LASF"):
+        return LasScan
+    if not start:
+        raise SatpcError(f"{path} is empty: copy or export it again.")
+    from sat_pointcloud.io.ply.header import is_ply
+    from sat_pointcloud.io.ply.scan import PlyScan
+
+    if not is_ply(start):
+        raise SatpcError(f"{path} is not a LAS, LAZ or PLY file: convert it to one of those.")
+    return PlyScan
 
 
 def _plan(
@@ -110,7 +114,16 @@ def _plan(
         raise SatpcError(
             f"Cannot tell which format to write to {target}: end its name in .las, .laz or .ply."
         )
-    match scan, COPC_SUFFIX if target.name.lower().endswith(COPC_SUFFIX) else suffix:
+    suffix = COPC_SUFFIX if target.name.lower().endswith(COPC_SUFFIX) else suffix
+    if isinstance(scan, LasScan) and suffix in (".las", ".laz"):
+        return las_to_las(scan, compress=suffix == ".laz", confidence=confidence, upgrade=upgrade)
+    from sat_pointcloud.io.copc.write import to_copc
+    from sat_pointcloud.io.las_to_ply import las_to_ply
+    from sat_pointcloud.io.ply.scan import PlyScan
+    from sat_pointcloud.io.ply.write import ply_to_ply
+    from sat_pointcloud.io.ply_to_las import draft_of_ply, ply_to_las
+
+    match scan, suffix:
         case LasScan(), ".copc.laz":
             return to_copc(
                 scan, draft_of_las(scan, confidence=confidence, upgrade=True), target.parent, memory
@@ -119,8 +132,6 @@ def _plan(
             return to_copc(scan, draft_of_ply(scan, confidence=confidence), target.parent, memory)
         case LasScan(), ".ply":
             return las_to_ply(scan, largest_code=largest_code, confidence=confidence)
-        case LasScan(), _:
-            return las_to_las(scan, compress=suffix == ".laz", confidence=confidence, upgrade=upgrade)
         case PlyScan(), ".ply":
             return ply_to_ply(scan, largest_code=largest_code, confidence=confidence)
         case _:

@@ -1,6 +1,7 @@
 """What only a process of its own can show: imports, signals, terminals and encodings."""
 
 import os
+import platform
 import signal
 import subprocess
 import sys
@@ -92,3 +93,30 @@ def test_a_name_that_the_console_cannot_show_is_no_failure(truth):
     done = subprocess.run([*COMMAND, "classify", "in.las", "点.las"], capture_output=True, env=environment)
     assert done.returncode == 0, done.stderr
     assert b"\\u70b9.las" in done.stdout
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="needs glibc")
+@pytest.mark.parametrize(
+    ("threads", "limit", "megabytes"), [(2, "2GB", 440), (2, "500MB", 200), (1, "2GB", 0)]
+)
+def test_pages_are_fetched_ahead_but_within_the_limits(threads, limit, megabytes):
+    Path("in.las").write_bytes(bytes(20_000_000))
+    program = f"""
+import pathlib, threading
+from sat_pointcloud.cli import memory
+memory._MOST_SECONDS = 60
+memory.keep_when_freed()
+memory.fetch_for(pathlib.Path("in.las"), memory.Resources.from_flags({limit!r}), {threads})
+[thread.join() for thread in threading.enumerate()[1:]]
+print(open("/proc/self/status").read().partition("VmRSS:")[2].split()[0])
+"""
+    kilobytes = int(subprocess.check_output([sys.executable, "-c", program]))
+    assert megabytes < kilobytes * 1024 / 1e6 < megabytes + 80
+
+
+def test_las_to_las_imports_no_other_format(truth):
+    imported = imported_by("classify", "in.las", "out.las")
+    assert "sat_pointcloud.io.las.write" in imported
+    assert not [
+        name for name in imported if name.startswith(("sat_pointcloud.io.ply", "sat_pointcloud.io.copc"))
+    ]

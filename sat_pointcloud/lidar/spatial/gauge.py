@@ -9,7 +9,7 @@ import numpy as np
 
 from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.engine.kernels.vectors import sqrt
-from sat_pointcloud.engine.parallel import in_blocks, kernel, parallel_map, rowwise
+from sat_pointcloud.engine.parallel import in_blocks, kernel, parallel_map, together
 from sat_pointcloud.lidar.spatial.frame import SIGNALS, Frame, finite_values, lottery, median, turned, winners
 from sat_pointcloud.lidar.spatial.neighbours import nearest
 
@@ -97,8 +97,8 @@ class Tally:
 @dataclass(frozen=True, eq=False)
 class Gauge:
     footprint: Footprint
-    signals: tuple[str, ...]  # those that vary
     reach: Tally  # metres to a point's tenth neighbour
+    signals: tuple[str, ...]  # those that vary
     intensity: Tally
     brightness: Tally
 
@@ -106,17 +106,29 @@ class Gauge:
     def of(cls, cloud: Cloud) -> Gauge:
         """A tile's margin serves only as neighbours."""
         own = slice(None) if cloud.margin is None or cloud.margin.all() else ~cloud.margin
-        footprint = Footprint.of(cloud.xyz[own])
-        xyz = turned(cloud.xyz, footprint.origin, footprint.slant)
-        rows = np.arange(len(xyz))[own][winners(lottery(xyz[own]), _SAMPLE)]
-        reach = nearest(xyz, 11, xyz[rows])[1][:, -1]
-        blank = np.zeros((len(cloud), 1), np.float32)
-        intensity = finite_values(cloud.intensity, blank[:, 0])
-        brightness = rowwise(lambda rgb: np.einsum("nc->n", np.abs(rgb)), finite_values(cloud.rgb, blank))
-        fields = cloud.intensity, cloud.number_of_returns, cloud.rgb
-        signals = tuple(name for name, field in zip(SIGNALS, fields, strict=True) if _varies(field))
-        reaches = Tally(reach, np.full(len(rows), footprint.points / len(rows)))
-        return cls(footprint, signals, reaches, Tally.of(intensity[own]), Tally.of(brightness[own]))
+        (footprint, reach), measured = together(
+            lambda: _places(cloud.xyz, own), lambda: _measured(cloud, own)
+        )
+        return cls(footprint, reach, *measured)
+
+
+def _places(xyz: np.ndarray, own: np.ndarray | slice) -> tuple[Footprint, Tally]:
+    footprint = Footprint.of(xyz[own])
+    xyz = turned(xyz, footprint.origin, footprint.slant)
+    sample = xyz[own][winners(lottery(xyz[own]), _SAMPLE)]
+    reach = nearest(xyz, 11, sample)[1][:, -1]
+    return footprint, Tally(reach, np.full(len(reach), footprint.points / len(reach)))
+
+
+def _measured(cloud: Cloud, own: np.ndarray | slice) -> tuple[tuple[str, ...], Tally, Tally]:
+    fields, blank = (
+        (cloud.intensity, cloud.number_of_returns, cloud.rgb),
+        np.zeros((len(cloud), 1), np.float32),
+    )
+    signals = tuple(name for name, field in zip(SIGNALS, fields, strict=True) if _varies(field))
+    intensity = finite_values(cloud.intensity, blank[:, 0])
+    brightness = np.einsum("nc->n", np.abs(finite_values(cloud.rgb, blank)))
+    return signals, Tally.of(intensity[own]), Tally.of(brightness[own])
 
 
 def frame_for(gauges: Sequence[Gauge], fields: tuple[str, ...] = ()) -> Frame:
