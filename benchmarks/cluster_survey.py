@@ -52,7 +52,7 @@ def classify_on_cluster(home: Path, files: int, workers: int, flags: list[str]) 
 
     record_path, announcement, out = home / "record.json", home / "scheduler.json", home / "out"
     record = dict.fromkeys(
-        ["runs", "seconds", "worker", "scheduler", "command", "scratch", "killed", "done"], 0
+        ["runs", "seconds", "worker", "scheduler", "command", "scratch", "half", "killed", "done"], 0
     )
     with suppress(FileNotFoundError):
         record = json.loads(record_path.read_bytes())
@@ -96,6 +96,7 @@ def classify_on_cluster(home: Path, files: int, workers: int, flags: list[str]) 
             if not record["killed"] and labelled >= files / 2:
                 team[0].kill()
                 team[0], record["killed"] = worker(), 1  # a new one joins, as under a nanny
+                record["half"] = record["scratch"]
             save(record, record_path)
             time.sleep(SAMPLE_SECONDS)
     if command.returncode or len(list(out.glob("[!.]*.laz"))) != files:
@@ -117,6 +118,7 @@ def compare(sheet: Path, model: Path, points: int, workers: int, flags: list[str
         "worker": "Fullest worker",
         "scheduler": "Scheduler",
         "command": "Command",
+        "half": "Scratch, by half way",
         "scratch": "Scratch",
     }
     print_header("Points", "Files", "Workers killed", "Runs", "Seconds", "µs a point", *memories.values())
