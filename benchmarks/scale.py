@@ -1,4 +1,4 @@
-"""How `satpc classify` scales: time with size, memory under a limit, and seams between files.
+"""How `satpc classify` scales: time with size, memory under a limit, and seams between files and tiles.
 
 Large scans are mosaics of `ahn3-delft`, mirrored so that the copies join, with 20 clicks a class in the first
 copy. Memory is read from /proc, so that part needs Linux.
@@ -32,6 +32,9 @@ from common import (
     write_bare,
     write_clicked,
 )
+
+from sat_pointcloud.core.options import Options
+from sat_pointcloud.runs.resources import Resources
 
 EDGE = 2.0  # metres
 LITTLE = "500MB"
@@ -129,6 +132,22 @@ def cuts(folder: Path) -> None:
         print_row(title, f"{len(same):,}", f"{same.mean():.2%}")
 
 
+def scenes_in_tiles(folder: Path, scans: list[Path]) -> None:
+    """Every scene that is too large for so little memory."""
+    print_header(f"Same class with `--max-memory {LITTLE}` as whole", "Points", "Clicks", "No labels")
+    for scan in scans:
+        if (points := len(laspy.read(scan))) <= Resources.from_flags(LITTLE).capacity(Options()):
+            continue
+        shares = []
+        for write in write_clicked, write_bare:
+            write(scan, folder / "in.las")
+            subprocess.run(classify("in.las", "whole.las"), cwd=folder, check=True)
+            subprocess.run(classify("in.las", "cut.las", "--max-memory", LITTLE), cwd=folder, check=True)
+            whole, cut = (np.array(laspy.read(folder / n).classification) for n in ("whole.las", "cut.las"))
+            shares.append(f"{np.mean(whole == cut):.2%}")
+        print_row(f"`{scan.stem}`", f"{points:,}", *shares)
+
+
 def survey(folder: Path, tiles: list[Path], points: int, workers: int, limit: str) -> None:
     """Each file is the real tiles, mirrored two by two so that its copies join. The model is from clicks."""
     folder.mkdir(exist_ok=True)
@@ -155,7 +174,7 @@ def distance_to_edge(xy: np.ndarray) -> np.ndarray:
 
 def main() -> None:
     parser = argument_parser(__doc__)
-    parser.add_argument("--only", choices=["time", "memory", "seams", "survey"])
+    parser.add_argument("--only", choices=["time", "memory", "seams", "tiles", "survey"])
     parser.add_argument("--scene", default=LARGEST_SCENE, help="for time and memory")
     parser.add_argument("--copies", type=int, default=32, help="of the scene, for memory")
     parser.add_argument("--max-memory", default="2GB")
@@ -177,6 +196,9 @@ def main() -> None:
             "time": lambda: time_by_size(folder),
             "memory": lambda: memory_under_limit(folder, arguments.copies, arguments.max_memory),
             "seams": lambda: seams(folder, tiles),
+            "tiles": lambda: scenes_in_tiles(
+                folder, scenes(arguments.data) + scenes(arguments.data, "*", "wide")
+            ),
         }
         for part in [arguments.only] if arguments.only else parts:
             parts[part]()
