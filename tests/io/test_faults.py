@@ -192,8 +192,9 @@ def test_a_write_that_the_system_cuts_off_leaves_the_earlier_output(scan, target
     Path(target).write_text("earlier")
     before = folder_contents()
     result = run_python(f"""
-import resource
+import resource, sys
 scan = io.open_scan("in.las")
+sys.dont_write_bytecode = True  # a later import would leave its bytecode cut short too
 resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))
 io.write_scan(scan, "{target}", np.full(500, 2))
 """)

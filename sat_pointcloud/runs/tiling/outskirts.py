@@ -49,10 +49,11 @@ class Outskirts:
         heirs = _lowest(z, x / widths, y / widths, z / widths, octaves)
         footing = _lowest(z, x / GROUND_CELL, y / GROUND_CELL)
         heirs[footing] = footing
-        mass = sums_by(heirs.astype(np.int32), mass, len(records))
+        mass = sums_by(heirs, mass, len(records))
         self._kept, self._mass = records.compress(mass > 0), mass[mass > 0]
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a stray may have any height
 def _lowest(z: np.ndarray, *places: np.ndarray) -> np.ndarray:
     """For each point, the row of the lowest one that has the same whole numbers in its `places`."""
     keys = np.zeros(len(z), np.int64)
@@ -60,9 +61,7 @@ def _lowest(z: np.ndarray, *places: np.ndarray) -> np.ndarray:
         keys = keys * _MIXER + np.floor(place).astype(np.int64)
     cells, cell_of = np.unique(keys, return_inverse=True)
     cell_of, z = cell_of.astype(np.int32), z.astype(np.float32)
-    rows, lowest = (
-        np.flatnonzero(z == least_by(cell_of, z, len(cells))[cell_of]),
-        np.empty(len(cells), np.intp),
-    )
+    rows = np.flatnonzero(z == least_by(cell_of, z, len(cells))[cell_of])
+    lowest = np.empty(len(cells), np.int32)
     lowest[cell_of[rows]] = rows
     return lowest[cell_of]
