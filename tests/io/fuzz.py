@@ -265,6 +265,7 @@ def main():
     resource.setrlimit(resource.RLIMIT_AS, (MEMORY, MEMORY))
     os.fsync = lambda descriptor: None  # waiting for the disk would be most of the time
     warnings.simplefilter("error")
+    warnings.filterwarnings("ignore", "Conversion of an array", module="pyproj")  # its own, on one point
     with Path("stderr").open("wb") as sink, Path("stderr").open("rb") as stderr:
         sys.stderr = sys.stdout  # what is left is compiled code, which writes to the descriptor
         os.dup2(sink.fileno(), 2)
