@@ -72,6 +72,7 @@ def test_a_tile_borrows_all_points_nearby_and_a_few_that_stand_for_those_beyond(
     assert len(between(borrowed, REACH + 1, np.inf)) == 0
     kept, distant = (between(xyz, MARGIN + 1, REACH - 1) for xyz in (borrowed, lent))
     assert len(kept) < len(distant) / 4
+    assert kept[:, 2].min() == distant[:, 2].min()
     assert kept[:, 2].max() > 7
     assert cloud.mass[cloud.margin].sum() == west.bounds.grown(REACH).holds(lent).sum()
 

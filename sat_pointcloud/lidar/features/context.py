@@ -40,12 +40,8 @@ def all_features(scene: Scene, heights: np.ndarray) -> FeatureTable:
 
 
 def _group_features(scene: Scene, groups: Groups, traits: np.ndarray) -> Columns:
-    area = np.log(
-        np.minimum(
-            sums_by(groups.of, scene.mass, len(groups)).astype(np.float32) * scene.frame.spacing**2,
-            _LARGE_AREA,
-        )
-    )
+    points = sums_by(groups.of, scene.mass, len(groups)).astype(np.float32)
+    area = np.log(np.minimum(points * scene.frame.spacing**2, _LARGE_AREA))
     top = -least_by(groups.of, -traits[:, 0], len(groups))
     return Columns(side_by_side(area, top, groups.means(traits, scene.mass)), groups.of)
 

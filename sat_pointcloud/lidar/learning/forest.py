@@ -16,7 +16,7 @@ from sat_pointcloud.lidar.learning.voting import vote
 
 USUAL_TRIES = 14
 
-_GOLDEN_STEP = 0.618034
+_GOLDEN_STEP = 0.618034  # staggers the tickets of classes of one size
 _BATCH_ROWS = 4096  # so that one call grows many small trees
 
 

@@ -15,7 +15,7 @@ from sat_pointcloud.lidar.spatial.neighbours import nearest
 
 _SAMPLE = 16_000
 _STEPS_PER_OCTAVE = 4
-_SPARE_BITS = 13
+_SPARE_BITS = 13  # of a float32; the rest number the bins of a tally
 _STRAY = 10  # median distances from the centre
 
 
@@ -115,20 +115,18 @@ class Gauge:
 def _places(xyz: np.ndarray, own: np.ndarray | slice) -> tuple[Footprint, Tally]:
     footprint = Footprint.of(xyz[own])
     xyz = turned(xyz, footprint.origin, footprint.slant)
-    sample = xyz[own][winners(lottery(xyz[own]), _SAMPLE)]
-    reach = nearest(xyz, 11, sample)[1][:, -1]
+    inside = xyz[own]
+    reach = nearest(xyz, 11, inside[winners(lottery(inside), _SAMPLE)])[1][:, -1]
     return footprint, Tally(reach, np.full(len(reach), footprint.points / len(reach)))
 
 
 def _measured(cloud: Cloud, own: np.ndarray | slice) -> tuple[tuple[str, ...], Tally, Tally]:
-    fields, blank = (
-        (cloud.intensity, cloud.number_of_returns, cloud.rgb),
-        np.zeros((len(cloud), 1), np.float32),
-    )
+    fields = cloud.intensity, cloud.number_of_returns, cloud.rgb
     signals = tuple(name for name, field in zip(SIGNALS, fields, strict=True) if _varies(field))
-    intensity = finite_values(cloud.intensity, blank[:, 0])
-    brightness = np.einsum("nc->n", np.abs(finite_values(cloud.rgb, blank)))
-    return signals, Tally.of(intensity[own]), Tally.of(brightness[own])
+    intensity, rgb = (None if field is None else field[own] for field in (cloud.intensity, cloud.rgb))
+    none = np.empty((0, 3), np.float32)
+    brightness = np.einsum("nc->n", np.abs(finite_values(rgb, none)))
+    return signals, Tally.of(finite_values(intensity, none[:, 0])), Tally.of(brightness)
 
 
 def frame_for(gauges: Sequence[Gauge], fields: tuple[str, ...] = ()) -> Frame:

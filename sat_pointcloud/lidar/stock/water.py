@@ -30,8 +30,8 @@ def still_water(scene: Scene, floor: np.ndarray) -> np.ndarray:
     least = max(_LEAST_AREA / grid.cell**2, _FEWEST_CELLS)
     for sheet in np.flatnonzero(np.bincount(sheet_of.ravel()) > least):
         inside = sheet_of == sheet
-        rises = surface - (level := np.median(surface[inside]))
-        if np.mean(np.abs(rises[inside]) < _LEVEL) < _LEVEL_SHARE:
+        level = np.median(heights := surface[inside])
+        if np.mean(np.abs(heights - level) < _LEVEL) < _LEVEL_SHARE:
             continue
         # Against the water beside it: a river falls, and a tile sees only a stretch of it.
         beside = erode(np.where(inside, surface, np.inf), 2)
