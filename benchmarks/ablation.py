@@ -13,10 +13,11 @@ from sklearn.metrics import roc_auc_score
 from sat_pointcloud import io, pipeline
 from sat_pointcloud.core.classes import AUTOMATIC
 from sat_pointcloud.core.options import Options
-from sat_pointcloud.lidar.learning import vetting
-from sat_pointcloud.lidar.learning.samples import Samples
-from sat_pointcloud.lidar.seeds.preparation import Prepared, prepare
+from sat_pointcloud.lidar.seeds import misclicks
+from sat_pointcloud.lidar.seeds.preparation import Prepared
+from sat_pointcloud.lidar.seeds.samples import Samples
 from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
+from sat_pointcloud.pipeline import prepare
 
 UNSMOOTHED = 1e6  # a β at which SaT cannot move any point from its warm start
 CLICK_COUNTS = (2, 5, 20, 100)
@@ -134,7 +135,7 @@ class Trial:
         samples = Samples.draw(
             SeededScene.of(replace(self.cloud, labels=seeds), self.prepared, Options()), None
         ).seeds
-        return {tuple(samples.xyz[row]) for row, _ in vetting.misfits(samples)}
+        return {tuple(samples.xyz[row]) for row, _ in misclicks.misfits(samples)}
 
 
 TABLES = {

@@ -1,6 +1,6 @@
 """What each kernel of a usual run takes to compile, in seconds of one core.
 
-With --write, list those kernels in sat_pointcloud/engine/kernels/usual.txt instead. The first run shares them
+With --write, list those kernels in sat_pointcloud/kernels/usual.txt instead. The first run shares them
 among cores.
 """
 
@@ -17,8 +17,8 @@ from common import SAMPLE, print_header, print_row, write_bare
 
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.core.report import Report
-from sat_pointcloud.engine.kernels import precompiling
-from sat_pointcloud.engine.kernels.kernel import Kernel
+from sat_pointcloud.kernels import precompiling
+from sat_pointcloud.kernels.kernel import Kernel
 from sat_pointcloud.runs import files
 
 HEADING = "# The kernels of a usual run, in order. Made by `python benchmarks/compiling.py --write`."

@@ -18,8 +18,8 @@ from sat_pointcloud import io, pipeline
 from sat_pointcloud.core import metrics
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.lidar.seeds.active_learning import suggestions
-from sat_pointcloud.lidar.seeds.preparation import prepare
 from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
+from sat_pointcloud.pipeline import prepare
 from sat_pointcloud.viewer.session import Session
 
 BUDGET, FIRST, ROUNDS = 20, 5, 5  # labels a class in all and at the start; rounds of suggestions

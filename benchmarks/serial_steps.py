@@ -13,7 +13,7 @@ import time
 from collections import Counter
 
 SHARED = "shared among threads"
-PLUMBING = "engine.parallel", "kernels.kernel"  # charged to their callers
+PLUMBING = "kernels.threads", "kernels.kernel"  # charged to their callers
 TICK = 0.002  # seconds
 
 

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from sat_pointcloud.api import train as train
     from sat_pointcloud.core.errors import SatpcError as SatpcError
     from sat_pointcloud.engine.estimator import SaTClassifier as SaTClassifier
-    from sat_pointcloud.lidar.learning.model import Model as Model
+    from sat_pointcloud.model_file import Model as Model
     from sat_pointcloud.pdal_stage.pipelines import pdal_filter as pdal_filter
 
 __version__ = "0.2.0"
@@ -25,7 +25,7 @@ _HOMES = {
     "refine": "api",
     "train": "api",
     "pdal_filter": "pdal_stage.pipelines",
-    "Model": "lidar.learning.model",
+    "Model": "model_file",
     "SaTClassifier": "engine.estimator",
     "SatpcError": "core.errors",
 }

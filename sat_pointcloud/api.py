@@ -17,9 +17,8 @@ from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.keywords import ClassifyOptions, RefineOptions, TrainOptions
 from sat_pointcloud.core.options import CLASSIFY, REFINE, TRAIN, Options, parse_option, without
 from sat_pointcloud.core.report import Report
-from sat_pointcloud.lidar.learning import pooling
-from sat_pointcloud.lidar.learning.model import Model
-from sat_pointcloud.runs import files
+from sat_pointcloud.model_file import Model
+from sat_pointcloud.runs import files, learning
 
 # Arrays have no format, no fields to choose from, and no flags. The last two come as arrays instead.
 FOR_FILES_ONLY = ("label_field", "seeds", "upgrade", "include_withheld", "features", "previous")
@@ -128,7 +127,7 @@ def train(
     checked = Options.from_mapping(options, without(TRAIN, *FOR_FILES_ONLY))
     measured = intensity, return_number, number_of_returns, rgb
     cloud, checked, report = _cloud(xyz, labels, *measured, features, checked)
-    model = pooling.train([lambda: cloud], checked, report)
+    model = learning.train([lambda: cloud], checked, report)
     _announce(report)
     return model
 

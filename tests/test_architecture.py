@@ -1,4 +1,4 @@
-"""Imports point down: doors -> runs -> pipeline -> the steps of lidar -> engine -> core."""
+"""Imports point down: doors -> runs -> pipeline -> the steps of lidar -> engine -> kernels."""
 
 import ast
 from graphlib import TopologicalSorter
@@ -10,14 +10,17 @@ import sat_pointcloud
 
 PACKAGE = Path(sat_pointcloud.__file__).parent
 
-STEPS = ["spatial", "terrain", "features", "stock", "seeds", "learning", "smoothing"]
+STEPS = ["spatial", "terrain", "features", "stock", "forest", "seeds", "model", "warm_start", "smoothing"]
 MAY_IMPORT = {
     "core": set(),
-    "engine": {"core"},
+    "kernels": {"core"},
+    "engine": {"core", "kernels"},
     "io": {"core"},
-    "lidar": {"core", "engine", "io"},  # a model is saved through io's safe writing
-    "pipeline": {"core", "engine", "lidar"},
-    "runs": {"core", "engine", "io", "lidar", "pipeline"},
+    "lidar": {"core", "kernels", "engine"},
+    "legacy": {"core", "kernels", "lidar"},
+    "pipeline": {"core", "kernels", "lidar", "legacy"},
+    "model_file": {"core", "io", "lidar", "legacy", "pipeline"},
+    "runs": {"core", "kernels", "io", "lidar", "legacy", "pipeline", "model_file"},
 }
 FORMAT_LIBRARIES = {"laspy", "laszip", "lazrs", "plyfile", "pyogrio"}
 
@@ -65,6 +68,10 @@ def test_lidar_is_nothing_but_its_steps():
 def test_a_step_imports_only_the_steps_before_it(step):
     used = {module.split(".")[1] for module in imports_of(f"lidar.{step}") if module.startswith("lidar.")}
     assert used <= set(STEPS[: STEPS.index(step) + 1])
+
+
+def test_the_forest_knows_nothing_of_seeds_or_of_the_stock_model():
+    assert not any(module.startswith(("lidar.seeds", "lidar.stock")) for module in imports_of("lidar.forest"))
 
 
 def test_no_modules_import_each_other():

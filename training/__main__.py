@@ -11,7 +11,7 @@ from torch import Tensor
 
 from sat_pointcloud import io
 from sat_pointcloud.core.cloud import Cloud
-from sat_pointcloud.engine.parallel import thread_limit
+from sat_pointcloud.kernels.threads import thread_limit
 from sat_pointcloud.lidar.stock.parts import PARTS, POSES
 from training import data
 from training.examples import Example, Examples

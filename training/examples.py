@@ -22,7 +22,7 @@ class Example:
 
     @classmethod
     def of(cls, cloud: Cloud, pose: int = 0) -> "Example":
-        scene = Scene.of(cloud, np.arange(len(cloud)), None, 1)
+        scene = Scene.whole(cloud)
         return cls(levels_of(scene), cloud.labels[scene.rows], pose)
 
 

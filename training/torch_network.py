@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from sat_pointcloud.engine.groups import Groups
-from sat_pointcloud.engine.kernels.vectors import padded
-from sat_pointcloud.engine.parallel import kernel
+from sat_pointcloud.kernels.groups import Groups
+from sat_pointcloud.kernels.threads import kernel
+from sat_pointcloud.kernels.vectors import padded
 from sat_pointcloud.lidar.stock.inputs import Level
 from sat_pointcloud.lidar.stock.layers import climb, surroundings
 from sat_pointcloud.lidar.stock.network import context

@@ -15,7 +15,6 @@ from sklearn.utils.validation import check_is_fitted, check_non_negative, valida
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.engine.auto_beta import run_with_auto_beta
 from sat_pointcloud.engine.graph import Graph
-from sat_pointcloud.engine.parallel import thread_limit
 from sat_pointcloud.engine.poisson import poisson_scores, unreachable
 from sat_pointcloud.engine.sat import Partition, smooth_and_threshold
 from sat_pointcloud.engine.space import FeatureSpace
@@ -28,6 +27,7 @@ from sat_pointcloud.engine.warm_start import (
     one_hot,
     svm_scores,
 )
+from sat_pointcloud.kernels.threads import thread_limit
 
 
 class SaTClassifier(ClassifierMixin, BaseEstimator):

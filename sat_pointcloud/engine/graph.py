@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sat_pointcloud.engine.groups import Groups
-from sat_pointcloud.engine.parallel import kernel
+from sat_pointcloud.kernels.groups import Groups
+from sat_pointcloud.kernels.threads import kernel
 
 if TYPE_CHECKING:
     from scipy import sparse

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 from threadpoolctl import threadpool_limits
 
-from sat_pointcloud.engine.parallel import in_blocks, kernel, thread_count
+from sat_pointcloud.kernels.threads import in_blocks, kernel, thread_count
 
 TREE_DIMENSIONS = 8  # up to here a k-d tree is both exact and faster
 CANDIDATES = 6_000  # points that each query meets, so the search of a smaller set is exact

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import cg
 from threadpoolctl import threadpool_limits
 
 from sat_pointcloud.engine.graph import Graph
-from sat_pointcloud.engine.parallel import parallel_map
+from sat_pointcloud.kernels.threads import parallel_map
 
 _TOLERANCE = 1e-6  # relative residual of the linear solves
 _MAX_STEPS = 2_000

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sat_pointcloud.engine.kernels.vectors import LANES, lanes, put, spread, take, where
-from sat_pointcloud.engine.parallel import in_blocks, kernel
+from sat_pointcloud.kernels.threads import in_blocks, kernel
+from sat_pointcloud.kernels.vectors import LANES, lanes, put, spread, take, where
 
 
 def normalised(scores: np.ndarray, classes: int | None = None) -> np.ndarray:

@@ -14,8 +14,8 @@ which is renewed after every sweep of steps: the restarted Halpern iteration of 
 import numpy as np
 
 from sat_pointcloud.engine.graph import Graph
-from sat_pointcloud.engine.kernels.vectors import LANES, add_at, load, store, take
-from sat_pointcloud.engine.parallel import kernel, parallel_map
+from sat_pointcloud.kernels.threads import kernel, parallel_map
+from sat_pointcloud.kernels.vectors import LANES, add_at, load, store, take
 
 _DUAL_STEP = 1.5
 _SWEEP_GROWTH = 10  # each sweep is this many steps longer than the last

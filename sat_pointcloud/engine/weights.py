@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sat_pointcloud.engine.parallel import in_blocks, kernel
+from sat_pointcloud.kernels.threads import in_blocks, kernel
 
 _TINY = np.float32(1e-12)  # duplicate points have a scale of zero
 

@@ -24,7 +24,7 @@ from sat_pointcloud.core.units import Units
 if TYPE_CHECKING:
     from pyproj import CRS
 
-    from sat_pointcloud.lidar.learning.model import Model
+    from sat_pointcloud.model_file import Model
     from sat_pointcloud.pipeline import Result
 
 
@@ -104,7 +104,7 @@ def write_report(report: Report, target: Path) -> None:
 def load_model(options: Options) -> Model | None:
     if options.model is None:
         return None
-    from sat_pointcloud.lidar.learning.model import Model
+    from sat_pointcloud.model_file import Model
 
     return Model.load(options.model)
 
@@ -119,10 +119,11 @@ def feature_names(options: Options, model: Model | None) -> tuple[str, ...]:
 def upright(
     cloud: Cloud, units: Units, options: Options, model: Model | None, report: Report
 ) -> tuple[Cloud, Units]:
-    """See `posed`. A version 1 model takes a scan as it comes, as it always has."""
+    """See `posed`."""
+    from sat_pointcloud.legacy import UNPOSED
     from sat_pointcloud.lidar.stock.pose import posed
 
-    return posed(cloud, units, options, report, guess=not model or model.frame.version > 1)
+    return posed(cloud, units, options, report, guess=not (model and model.version in UNPOSED))
 
 
 def add_seed_files(cloud: Cloud, crs: CRS | None, units: Units, options: Options, report: Report) -> Cloud:

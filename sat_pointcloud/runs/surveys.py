@@ -17,7 +17,7 @@ from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.core.report import Report
 from sat_pointcloud.io.safety import remove_leftovers, work_folder
-from sat_pointcloud.lidar.learning.model import Model
+from sat_pointcloud.model_file import Model
 from sat_pointcloud.runs import files, folders
 from sat_pointcloud.runs.resources import Resources
 from sat_pointcloud.runs.tiling import counts, progress, training

@@ -15,7 +15,7 @@ from sat_pointcloud.core.options import Options
 from sat_pointcloud.core.report import Report
 from sat_pointcloud.lidar.seeds import masks
 from sat_pointcloud.lidar.seeds.active_learning import suggestions
-from sat_pointcloud.lidar.seeds.preparation import Prepared, prepare
+from sat_pointcloud.lidar.seeds.preparation import Prepared
 from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
 from sat_pointcloud.runs import files
 
@@ -75,7 +75,7 @@ class Session:
     @cached_property
     def prepared(self) -> Prepared:
         """Features and neighbours: the slow part, which every round shares."""
-        return prepare(self.cloud, self.options)
+        return pipeline.prepare(self.cloud, self.options)
 
     @property
     def is_classified(self) -> bool:

@@ -4,8 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
-from sat_pointcloud.engine import neighbours, parallel
+from sat_pointcloud.engine import neighbours
 from sat_pointcloud.engine.neighbours import NeighbourIndex
+from sat_pointcloud.kernels.threads import thread_limit
 
 
 def curved_sheet(count):
@@ -36,10 +37,10 @@ def test_a_tenth_of_the_points_holds_nearly_all_neighbours(monkeypatch):
 
 def test_threads_do_not_change_the_result(monkeypatch):
     monkeypatch.setattr(neighbours, "CANDIDATES", 50)
-    monkeypatch.setattr(parallel, "BLOCK_ROWS", 300)
+    monkeypatch.setattr("sat_pointcloud.kernels.threads.BLOCK_ROWS", 300)
     results = []
     for threads in (1, 3):
-        with parallel.thread_limit(threads):
+        with thread_limit(threads):
             results.append(NeighbourIndex(curved_sheet(1_000)).nearest_others(5))
     np.testing.assert_array_equal(*results)
 

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from scipy import optimize, sparse
 
 from sat_pointcloud.engine.graph import Graph
-from sat_pointcloud.engine.parallel import thread_limit
 from sat_pointcloud.engine.sat import smooth_and_threshold
 from sat_pointcloud.engine.solver import Smoother, objective
+from sat_pointcloud.kernels.threads import thread_limit
 
 
 def random_neighbours(rng, size, k):

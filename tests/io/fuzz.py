@@ -32,7 +32,7 @@ from sat_pointcloud.core.units import Units
 from sat_pointcloud.io import check_output, open_scan, read_seed_file, write_scan
 from sat_pointcloud.io.copc import octree
 from sat_pointcloud.io.vpc import read_vpc
-from sat_pointcloud.lidar.learning.model import Model
+from sat_pointcloud.model_file import Model
 from tests.io.files import (
     as_early_laszip,
     extra_field,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sat_pointcloud.engine.groups import Groups, least_by, sums_by
-from sat_pointcloud.engine.parallel import rowwise, together
+from sat_pointcloud.kernels.groups import Groups, least_by, sums_by
+from sat_pointcloud.kernels.threads import rowwise, together
 from sat_pointcloud.lidar.features.scene import Scene
 from sat_pointcloud.lidar.features.shape import SCATTER, TILT
 from sat_pointcloud.lidar.features.table import FeatureTable

@@ -1,7 +1,7 @@
 """Eigenvalues and normals of 3×3 covariances in closed form, for a vector of them at a time."""
 
-from sat_pointcloud.engine.kernels.vectors import Vector, doubles, spread, sqrt, where
-from sat_pointcloud.engine.parallel import kernel
+from sat_pointcloud.kernels.threads import kernel
+from sat_pointcloud.kernels.vectors import Vector, doubles, spread, sqrt, where
 
 _Direction = tuple[Vector, Vector, Vector]
 

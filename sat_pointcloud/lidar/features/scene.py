@@ -2,27 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from sat_pointcloud.core.cloud import Cloud
-from sat_pointcloud.engine.groups import Groups
-from sat_pointcloud.engine.parallel import rowwise, together
+from sat_pointcloud.kernels.groups import Groups
+from sat_pointcloud.kernels.threads import rowwise, together
 from sat_pointcloud.lidar.features.shape import SCATTER, Voxels, describe, pyramid
 from sat_pointcloud.lidar.features.table import FeatureTable
 from sat_pointcloud.lidar.spatial.columns import Columns
 from sat_pointcloud.lidar.spatial.frame import Frame, has_later_return, lottery
-from sat_pointcloud.lidar.spatial.gauge import Gauge, frame_for
 from sat_pointcloud.lidar.spatial.knn_search import nearest_on_curve
 from sat_pointcloud.lidar.spatial.morton import curve_keys, curve_order, runs_of
+from sat_pointcloud.lidar.spatial.placement import Placed
 from sat_pointcloud.lidar.spatial.raster import Grid, erode
 from sat_pointcloud.lidar.spatial.segmentation import smooth_surfaces
 from sat_pointcloud.lidar.terrain.heights import Terrain
+from sat_pointcloud.lidar.terrain.wide_roofs import RoofFinder, wide_roofs
 
 _SHAPE_NEIGHBOURS = 10
-_FINEST_VOXEL = 2  # spacings
-_WIDEST_VOXEL = 3.0  # metres, at least, in version 1
+FINEST_VOXEL = 2  # spacings
 _OBJECT_VOXEL = 0.5  # metres; from about here up, a thing looks the same at any density
 OBJECT_LEVELS = 5
 
@@ -57,12 +58,23 @@ class Scene:
         return np.ascontiguousarray(self.neighbours[:, : 1 + _SHAPE_NEIGHBOURS])
 
     @classmethod
-    def of(cls, cloud: Cloud, rows: np.ndarray, frame: Frame | None, k: int) -> Scene:
-        """Describe some rows of a cloud, and find k neighbours for each."""
-        cloud = cloud.part(rows)
-        frame = frame or frame_for([Gauge.of(cloud)])
-        xyz = frame.local(cloud.xyz)
-        keys = curve_keys(xyz, _FINEST_VOXEL * frame.spacing)
+    def whole(cls, cloud: Cloud) -> Scene:
+        """Every point of a cloud, in its own frame."""
+        return cls.of(cloud, Placed.of(cloud, np.arange(len(cloud))), 1)
+
+    @classmethod
+    def of(
+        cls,
+        cloud: Cloud,
+        placed: Placed,
+        k: int,
+        doublings: Sequence[int] | None = None,
+        find_roofs: RoofFinder = wide_roofs,
+    ) -> Scene:
+        """Describe some points of a cloud, and find k neighbours for each. See `pyramid` for `doublings`."""
+        frame, rows, xyz = placed.frame, placed.rows, placed.xyz
+        cloud, doublings = cloud.part(rows), doublings or _doublings(frame)
+        keys = curve_keys(xyz, FINEST_VOXEL * frame.spacing)
         order = curve_order(xyz, keys)
         xyz, keys, porous, rows = (
             _in_order(each, order) for each in (xyz, keys, has_later_return(cloud), rows)
@@ -71,9 +83,9 @@ class Scene:
         mass = np.ones(len(xyz), np.float32) if cloud.mass is None else cloud.mass[order]
 
         terrain, (neighbours, distances, shape, surfaces), voxels = together(
-            lambda: Terrain.of(xyz, frame, porous),
+            lambda: Terrain.of(xyz, frame.spacing, porous, find_roofs),
             lambda: _close_up(xyz, signals, frame.spacing, k),
-            lambda: pyramid(xyz, signals, mass, keys, _FINEST_VOXEL * frame.spacing, _doublings(frame)),
+            lambda: pyramid(xyz, signals, mass, keys, FINEST_VOXEL * frame.spacing, doublings),
         )
         extremes, scales = _column_extremes(terrain.grid, terrain.z), [level.columns for level in voxels]
         parts = Columns(shape, levels=3), Columns(signals), *scales, extremes, terrain.openings
@@ -81,7 +93,7 @@ class Scene:
             frame=frame,
             rows=rows,
             xyz=xyz,
-            tickets=lottery(xyz, frame.repeat_near(cloud.xyz)),
+            tickets=lottery(xyz, placed.repeat),
             mass=mass,
             signals=signals,
             porous=porous,
@@ -114,10 +126,7 @@ def _close_up(
 
 def _doublings(frame: Frame) -> tuple[int, ...]:
     """The steps between sizes of voxel. A dense scan gets fine levels below those that show whole things."""
-    finest = _FINEST_VOXEL * frame.spacing
-    if frame.version == 1:
-        more = int(np.clip(np.ceil(np.log2(_WIDEST_VOXEL / (8 * finest))), 0, 3))
-        return 0, 1, 1 + more // 2, 1 + (more + 1) // 2
+    finest = FINEST_VOXEL * frame.spacing
     first = int(np.clip(round(np.log2(_OBJECT_VOXEL / finest)), 0, 8))
     return tuple(np.diff([0, *range(0, first, 2), *range(first, first + OBJECT_LEVELS)]).tolist())
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sat_pointcloud.engine.groups import Groups, sums_by
-from sat_pointcloud.engine.kernels.vectors import LANES, doubles, lanes, put, spread, sqrt, take
-from sat_pointcloud.engine.parallel import SMALL_BLOCK, in_blocks, kernel
+from sat_pointcloud.kernels.groups import Groups, sums_by
+from sat_pointcloud.kernels.threads import SMALL_BLOCK, in_blocks, kernel
+from sat_pointcloud.kernels.vectors import LANES, doubles, lanes, put, spread, sqrt, take
 from sat_pointcloud.lidar.features.covariance import principal_axes
 from sat_pointcloud.lidar.spatial.columns import Columns
 from sat_pointcloud.lidar.spatial.knn_search import nearest_on_curve

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from sat_pointcloud.engine.kernels.vectors import LANES, floats_at, integers_at, lanes, padded, store, take
-from sat_pointcloud.engine.parallel import kernel
+from sat_pointcloud.kernels.threads import kernel
+from sat_pointcloud.kernels.vectors import LANES, floats_at, integers_at, lanes, padded, store, take
 from sat_pointcloud.lidar.spatial.columns import Columns
 
 

@@ -6,8 +6,8 @@ from sat_pointcloud.core.arrays import among
 from sat_pointcloud.core.classes import HIGH_NOISE, LOW_NOISE
 from sat_pointcloud.core.cloud import NO_LABEL
 from sat_pointcloud.core.options import Options
-from sat_pointcloud.engine.parallel import rowwise
 from sat_pointcloud.engine.scores import leaders
+from sat_pointcloud.kernels.threads import rowwise
 from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
 from sat_pointcloud.lidar.stock.parts import CODES, TO_CLASSES
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sat_pointcloud.core.arrays import among
+from sat_pointcloud.core.classes import VEGETATION
 from sat_pointcloud.core.cloud import NO_LABEL, Cloud
 from sat_pointcloud.core.options import Options
 
@@ -36,3 +37,8 @@ def count_codes(codes: np.ndarray) -> dict[int, int]:
     """Points per class, without NO_LABEL."""
     present, counts = np.unique(codes[codes >= 0], return_counts=True)
     return dict(zip(present.tolist(), counts.tolist(), strict=True))
+
+
+def as_one_vegetation(codes: np.ndarray) -> np.ndarray:
+    """The layers differ by a cut in height, which a click can miss narrowly and harmlessly."""
+    return np.where(np.isin(codes, VEGETATION), VEGETATION[-1], codes)

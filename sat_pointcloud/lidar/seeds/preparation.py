@@ -1,82 +1,78 @@
-"""The slow work on a cloud, which stays good while only its labels change."""
+"""Which points of a cloud make up its scene, and all that is known of them before the labels are read."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from sat_pointcloud.core.arrays import among
-from sat_pointcloud.core.classes import GROUND, HIGH_NOISE, LOW_NOISE, WATER
+from sat_pointcloud.core.classes import HIGH_NOISE, LOW_NOISE
 from sat_pointcloud.core.cloud import NO_LABEL, Cloud
 from sat_pointcloud.core.options import Options
-from sat_pointcloud.engine.parallel import serial_blas, thread_limit, together
+from sat_pointcloud.kernels.threads import thread_limit
 from sat_pointcloud.lidar.features.scene import Scene
 from sat_pointcloud.lidar.seeds.masks import seed_codes, usable
 from sat_pointcloud.lidar.spatial.duplicates import find_duplicates
-from sat_pointcloud.lidar.spatial.frame import Frame
-from sat_pointcloud.lidar.spatial.gauge import Gauge, frame_for
-from sat_pointcloud.lidar.stock.landscape import is_landscape
-from sat_pointcloud.lidar.stock.plausibility import make_plausible
+from sat_pointcloud.lidar.spatial.gauge import Gauge
+from sat_pointcloud.lidar.spatial.placement import Placed
 from sat_pointcloud.lidar.stock.recognition import Recognition
 from sat_pointcloud.lidar.terrain.noise import find_noise
 
-_SURE_GROUND = 0.5
+
+@dataclass(frozen=True, eq=False)
+class Distinct:
+    """The usable rows of a cloud, with each place once."""
+
+    size: int  # of the cloud
+    rows: np.ndarray
+    copies: np.ndarray  # the rows that are left out
+    originals: np.ndarray  # the row that stands for each of those
+
+    @classmethod
+    def of(cls, cloud: Cloud, options: Options) -> Distinct:
+        rows = np.flatnonzero(usable(cloud, options))
+        copies, originals = find_duplicates(cloud.part(rows))
+        return cls(len(cloud), np.delete(rows, copies), rows[copies], rows[originals])
+
+    def spread(self, rows: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Those `rows` that have a value of 0 or more, with their copies, and the value of each."""
+        everyone = np.full(self.size, -1, np.int32)
+        everyone[rows] = values
+        everyone[self.copies] = everyone[self.originals]
+        rows = np.flatnonzero(everyone >= 0)
+        return rows, everyone[rows]
 
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
+    """The slow work on a cloud, which stays good while only its labels change."""
+
     scene: Scene
-    stock: Recognition | None  # a version 1 model does without
+    stock: Recognition
     is_landscape: bool
     rows: np.ndarray  # the rows of the cloud that the scene stands for, duplicates included
     point_of: np.ndarray  # the scene's point for each of those
     noise_rows: np.ndarray
     noise_codes: np.ndarray
 
-
-def prepare(cloud: Cloud, options: Options, frame: Frame | None = None) -> Prepared:
-    """Set aside duplicates and noise, describe the rest, and let the stock model look at it."""
-    with thread_limit(options.threads), serial_blas():
-        rows = np.flatnonzero(usable(cloud, options))
-        if frame and frame.version == 1:
-            scene = Scene.of(cloud, rows, frame, options.k)
-            return Prepared(scene, None, False, scene.rows, np.arange(len(scene)), rows[:0], rows[:0])
-        distinct, copies, originals = _distinct(cloud, rows)
-        frame = frame or frame_for([Gauge.of(cloud.part(distinct))], options.features)
-        noise = _noise(cloud, distinct, frame, options)
-        noise[copies] = noise[originals]
-        scene = Scene.of(cloud, distinct[noise[distinct] < 0], frame, options.k)
-        stock, outdoors = together(lambda: Recognition.of(scene), lambda: is_landscape(scene))
-        if not outdoors and noise.max() >= 0:  # only land tells what is out of place
-            return prepare(cloud, replace(options, noise=False), frame)
-        make_plausible(stock, scene)
-        if outdoors and (ground := stock.belief_in(GROUND, WATER) > _SURE_GROUND).any():
-            scene = replace(scene, terrain=scene.terrain.through(ground, scene.xyz))
-
-    point_of = np.full(len(cloud), -1, np.int32)
-    point_of[scene.rows] = np.arange(len(scene))
-    point_of[copies] = point_of[originals]
-    rows, noisy = np.flatnonzero(point_of >= 0), np.flatnonzero(noise >= 0)
-    return Prepared(scene, stock, outdoors, rows, point_of[rows], noisy, noise[noisy])
+    @classmethod
+    def of(
+        cls, distinct: Distinct, noise: np.ndarray, scene: Scene, stock: Recognition, is_landscape: bool
+    ) -> Prepared:
+        """`noise` has a code or NO_LABEL for each of the `distinct` rows."""
+        points = distinct.spread(scene.rows, np.arange(len(scene)))
+        return cls(scene, stock, is_landscape, *points, *distinct.spread(distinct.rows, noise))
 
 
 def gauge_of(cloud: Cloud, options: Options) -> Gauge:
     with thread_limit(options.threads):
-        return Gauge.of(cloud.part(_distinct(cloud, np.flatnonzero(usable(cloud, options)))[0]))
+        return Gauge.of(cloud.part(Distinct.of(cloud, options).rows))
 
 
-def _distinct(cloud: Cloud, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The rows without their duplicates; those; and the row that stands for each."""
-    copies, originals = find_duplicates(cloud.part(rows))
-    return np.delete(rows, copies), rows[copies], rows[originals]
-
-
-def _noise(cloud: Cloud, rows: np.ndarray, frame: Frame, options: Options) -> np.ndarray:
-    """A noise code or NO_LABEL for every row of the cloud. A labelled point is never noise."""
-    codes, seeds = np.full(len(cloud), NO_LABEL, np.int32), seed_codes(cloud.labels[rows], options)
-    if options.noise and not among(seeds, (LOW_NOISE, HIGH_NOISE)).any():
-        codes[rows] = np.where(
-            seeds < 0, find_noise(frame.local(cloud.part(rows).xyz), frame.spacing), NO_LABEL
-        )
-    return codes
+def unlabelled_noise(cloud: Cloud, placed: Placed, options: Options) -> np.ndarray:
+    """A noise code or NO_LABEL for each placed point. A labelled point is never noise."""
+    seeds = seed_codes(cloud.labels[placed.rows], options)
+    if not options.noise or among(seeds, (LOW_NOISE, HIGH_NOISE)).any():
+        return np.full(len(seeds), NO_LABEL, np.int32)
+    return np.where(seeds < 0, find_noise(placed.xyz, placed.frame.spacing), NO_LABEL)

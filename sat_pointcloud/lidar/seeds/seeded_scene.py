@@ -14,9 +14,7 @@ from sat_pointcloud.lidar.features.context import all_features
 from sat_pointcloud.lidar.features.scene import Scene
 from sat_pointcloud.lidar.features.table import FeatureTable
 from sat_pointcloud.lidar.seeds.masks import seed_codes
-from sat_pointcloud.lidar.seeds.preparation import Prepared, prepare
-from sat_pointcloud.lidar.spatial.columns import Columns
-from sat_pointcloud.lidar.spatial.frame import Frame
+from sat_pointcloud.lidar.seeds.preparation import Prepared
 from sat_pointcloud.lidar.stock.recognition import Recognition
 
 
@@ -46,13 +44,11 @@ class SeededScene:
 
     @property
     def stock(self) -> Recognition:
-        assert self.prepared.stock, "a version 1 model never asks"
         return self.prepared.stock
 
     @cached_property
     def features(self) -> FeatureTable:
-        table, stock = all_features(self.scene, self.heights), self.prepared.stock
-        return table.plus(Columns(stock.embedding), Columns(stock.parts)) if stock else table
+        return all_features(self.scene, self.heights).plus(*self.stock.columns)
 
     @cached_property
     def previous(self) -> np.ndarray | None:
@@ -70,9 +66,3 @@ class SeededScene:
         """The points that are not borrowed from a neighbouring tile."""
         margin = self.cloud.margin
         return np.arange(len(self.scene)) if margin is None else np.flatnonzero(~margin[self.scene.rows])
-
-
-def feature_count(frame: Frame) -> int:
-    """The width of the feature table in this frame, as measured on a cloud of one point."""
-    cloud, options = Cloud(np.array([frame.origin]), np.zeros(1, np.int32)), Options()
-    return SeededScene.of(cloud, prepare(cloud, options, frame), options).features.width

@@ -12,16 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from sat_pointcloud.engine.graph import Graph
-from sat_pointcloud.engine.groups import Groups
-from sat_pointcloud.engine.kernels.vectors import LANES, load, spread, total
-from sat_pointcloud.engine.parallel import in_blocks, kernel
 from sat_pointcloud.engine.scores import leaders
+from sat_pointcloud.kernels.groups import Groups
+from sat_pointcloud.kernels.threads import in_blocks, kernel
+from sat_pointcloud.kernels.vectors import LANES, load, spread, total
 from sat_pointcloud.lidar.features.context import soft_height
 from sat_pointcloud.lidar.features.shape import FIRST_SIGNAL, SCATTER, TILT
-from sat_pointcloud.lidar.learning.warm_start import WarmStart
 from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
 from sat_pointcloud.lidar.spatial.columns import side_by_side
 from sat_pointcloud.lidar.spatial.frame import median
+from sat_pointcloud.lidar.warm_start.start import WarmStart
 
 
 class Pull(NamedTuple):
@@ -59,7 +59,7 @@ class Patches:
     def of(cls, seeded: SeededScene, warm: WarmStart, nodes: Groups) -> Patches | None:
         """`nodes` gathers the points. With no clicks there are no patches."""
         clicked = warm.seeds >= 0 if warm.apart is None else (warm.seeds >= 0) & ~warm.apart
-        if not (seeded.prepared.stock and clicked.any()):
+        if not (seeded.stock.embedding.size and clicked.any()):
             return None
         last = warm.previous
         return cls(

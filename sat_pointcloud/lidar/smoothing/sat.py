@@ -1,22 +1,26 @@
 """SaT on the scan's k-NN graph."""
 
+from __future__ import annotations
+
+from dataclasses import dataclass
+
 import numpy as np
 
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.engine.graph import Graph
-from sat_pointcloud.engine.groups import Groups
-from sat_pointcloud.engine.kernels.vectors import LANES, Vector, lanes, put, spread, take, where
-from sat_pointcloud.engine.parallel import in_blocks, kernel, rowwise, together
 from sat_pointcloud.engine.sat import smooth_and_threshold
 from sat_pointcloud.engine.scores import leaders, normalised
+from sat_pointcloud.kernels.groups import Groups
+from sat_pointcloud.kernels.threads import in_blocks, kernel, rowwise, together
+from sat_pointcloud.kernels.vectors import LANES, Vector, lanes, put, spread, take, where
 from sat_pointcloud.lidar.features.affinity import spatial_weights
 from sat_pointcloud.lidar.features.context import soft_height
 from sat_pointcloud.lidar.features.scene import Scene
 from sat_pointcloud.lidar.features.shape import SCATTER
-from sat_pointcloud.lidar.learning.warm_start import WarmStart
 from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
 from sat_pointcloud.lidar.smoothing.patches import Patches
 from sat_pointcloud.lidar.spatial.columns import side_by_side
+from sat_pointcloud.lidar.warm_start.start import WarmStart
 
 _NEUTRAL_SCORE = 0.7  # a node that is surer than this holds on to its class harder
 _TOLERANCE = 0.02  # thresholding needs far less than an exact minimiser
@@ -33,37 +37,53 @@ _LOW, _ALOFT = -0.2, 2.0  # metres above ground
 _NEGLIGIBLE = 1e-3
 
 
-def smooth(seeded: SeededScene, warm: WarmStart, options: Options) -> tuple[np.ndarray, np.ndarray]:
-    """(n,) class codes, and the confidence in them."""
-    scene, scores, seeds = seeded.scene, warm.scores, warm.seeds
-    scores = scores if warm.previous is None else _steadied(scores, seeds, warm.previous)
-    sharp = normalised(rowwise(_sharpened, scores))
-    # Points of one voxel that start in the same class would end in the same class, so they are one node.
-    kinds = np.where(seeds >= 0, scores.shape[1] + seeds, leaders(scores)[0]).astype(np.int32)
-    nodes, (neighbours, edges) = together(
-        lambda: _nodes(scene.voxel_of, kinds), lambda: _weights(scene, sharp, warm, options)
-    )
-    touching, patches, start = together(
-        lambda: Graph.between(nodes, neighbours, edges),
-        lambda: Patches.of(seeded, warm, nodes),
-        lambda: nodes.means(sharp),
-    )
-    partition = smooth_and_threshold(
-        touching.without_zeros().plus(*(patches.edges(touching) if patches else [])),
-        start,
-        seeds[nodes.firsts],
-        alpha=options.alpha,
-        beta=options.beta,
-        mass=nodes.sizes * _sharpened(leaders(start)[1] / _NEUTRAL_SCORE),
-        tolerance=_TOLERANCE,
-        max_steps=_MAX_STEPS,
-        flat=_FLAT,
-    )
-    ranks = partition.labels.take(nodes.of)
-    smoothed = _at(partition.first_scores, partition.labels).take(nodes.of)
-    confidence = ((smoothed + rowwise(_at, scores, ranks)) / 2).clip(0, 1)
-    codes = np.where(warm.free, warm.codes_of(ranks), seeded.seeds)
-    return codes, np.where(seeds >= 0, np.float32(1), confidence)
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Points of one voxel that start in the same class would end in the same class, so they are one node."""
+
+    seeded: SeededScene
+    warm: WarmStart
+    scores: np.ndarray  # (n, K)
+    nodes: Groups
+    graph: Graph
+    start: np.ndarray  # (nodes, K)
+
+    @classmethod
+    def of(cls, seeded: SeededScene, warm: WarmStart, options: Options) -> Problem:
+        scene, scores, seeds = seeded.scene, warm.scores, warm.seeds
+        scores = scores if warm.previous is None else _steadied(scores, seeds, warm.previous)
+        sharp = normalised(rowwise(_sharpened, scores))
+        kinds = np.where(seeds >= 0, scores.shape[1] + seeds, leaders(scores)[0]).astype(np.int32)
+        nodes, (neighbours, edges) = together(
+            lambda: _nodes(scene.voxel_of, kinds), lambda: _weights(scene, sharp, warm, options)
+        )
+        touching, patches, start = together(
+            lambda: Graph.between(nodes, neighbours, edges),
+            lambda: Patches.of(seeded, warm, nodes),
+            lambda: nodes.means(sharp),
+        )
+        graph = touching.without_zeros().plus(*(patches.edges(touching) if patches else []))
+        return cls(seeded, warm, scores, nodes, graph, start)
+
+    def smoothed_and_thresholded(self, options: Options) -> tuple[np.ndarray, np.ndarray]:
+        """(n,) class codes, and the confidence in them."""
+        nodes, warm = self.nodes, self.warm
+        partition = smooth_and_threshold(
+            self.graph,
+            self.start,
+            warm.seeds[nodes.firsts],
+            alpha=options.alpha,
+            beta=options.beta,
+            mass=nodes.sizes * _sharpened(leaders(self.start)[1] / _NEUTRAL_SCORE),
+            tolerance=_TOLERANCE,
+            max_steps=_MAX_STEPS,
+            flat=_FLAT,
+        )
+        ranks = partition.labels.take(nodes.of)
+        smoothed = _at(partition.first_scores, partition.labels).take(nodes.of)
+        confidence = ((smoothed + rowwise(_at, self.scores, ranks)) / 2).clip(0, 1)
+        codes = np.where(warm.free, warm.codes_of(ranks), self.seeded.seeds)
+        return codes, np.where(warm.seeds >= 0, np.float32(1), confidence)
 
 
 def _sharpened(scores: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sat_pointcloud.engine.parallel import in_blocks
+from sat_pointcloud.kernels.threads import in_blocks
 
 
 @dataclass(frozen=True, eq=False)

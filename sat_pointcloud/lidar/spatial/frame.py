@@ -13,9 +13,8 @@ from numpy.typing import ArrayLike
 
 from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.core.errors import SatpcError
-from sat_pointcloud.engine.parallel import in_blocks, kernel, rowwise
+from sat_pointcloud.kernels.threads import in_blocks, kernel, rowwise
 
-FEATURE_VERSION = 2  # see docs/model.md
 SIGNALS = ("intensity", "returns", "colour")
 
 _PERIOD = 3 * 1024  # spacings after which every voxel and raster grid repeats
@@ -32,7 +31,6 @@ class Frame:
     # The median and spread of the intensity's column, and the median of the brightness's.
     exposure: tuple[float, float, float] = (0.0, 1.0, 1.0)
     fields: tuple[str, ...] = ()  # the names of the columns of `Cloud.extra`
-    version: int = FEATURE_VERSION  # a saved model keeps the features that it was trained on
 
     def check_serves(self, scan: Frame) -> list[str]:
         """Raise if a model with this frame cannot classify the scan. Returns warnings."""

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sat_pointcloud.core.cloud import Cloud
-from sat_pointcloud.engine.kernels.vectors import sqrt
-from sat_pointcloud.engine.parallel import in_blocks, kernel, parallel_map, together
+from sat_pointcloud.kernels.threads import in_blocks, kernel, parallel_map, together
+from sat_pointcloud.kernels.vectors import sqrt
 from sat_pointcloud.lidar.spatial.frame import SIGNALS, Frame, finite_values, lottery, median, turned, winners
 from sat_pointcloud.lidar.spatial.neighbours import nearest
 
@@ -104,20 +104,24 @@ class Gauge:
 
     @classmethod
     def of(cls, cloud: Cloud) -> Gauge:
-        """A tile's margin serves only as neighbours."""
+        return cls.with_centred(cloud)[0]
+
+    @classmethod
+    def with_centred(cls, cloud: Cloud) -> tuple[Gauge, np.ndarray]:
+        """Also the (n, 3) points on the footprint's own axes. A tile's margin serves only as neighbours."""
         own = slice(None) if cloud.margin is None or cloud.margin.all() else ~cloud.margin
-        (footprint, reach), measured = together(
+        (footprint, reach, centred), measured = together(
             lambda: _places(cloud.xyz, own), lambda: _measured(cloud, own)
         )
-        return cls(footprint, reach, *measured)
+        return cls(footprint, reach, *measured), centred
 
 
-def _places(xyz: np.ndarray, own: np.ndarray | slice) -> tuple[Footprint, Tally]:
+def _places(xyz: np.ndarray, own: np.ndarray | slice) -> tuple[Footprint, Tally, np.ndarray]:
     footprint = Footprint.of(xyz[own])
     xyz = turned(xyz, footprint.origin, footprint.slant)
     inside = xyz[own]
     reach = nearest(xyz, 11, inside[winners(lottery(inside), _SAMPLE)])[1][:, -1]
-    return footprint, Tally(reach, np.full(len(reach), footprint.points / len(reach)))
+    return footprint, Tally(reach, np.full(len(reach), footprint.points / len(reach))), xyz
 
 
 def _measured(cloud: Cloud, own: np.ndarray | slice) -> tuple[tuple[str, ...], Tally, Tally]:

@@ -5,7 +5,8 @@ Consecutive points are then close together, so a packet of them can walk a tree 
 
 import numpy as np
 
-from sat_pointcloud.engine.kernels.vectors import (
+from sat_pointcloud.kernels.threads import SMALL_BLOCK, in_blocks, kernel
+from sat_pointcloud.kernels.vectors import (
     LANES,
     TAG_MASK,
     Vector,
@@ -21,7 +22,6 @@ from sat_pointcloud.engine.kernels.vectors import (
     tagged,
     take,
 )
-from sat_pointcloud.engine.parallel import SMALL_BLOCK, in_blocks, kernel
 from sat_pointcloud.lidar.spatial.neighbours import nearest
 
 _RANKS = 12

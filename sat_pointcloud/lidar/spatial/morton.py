@@ -5,8 +5,8 @@ Sorted so, points that are close in space are close in memory, and each voxel of
 
 import numpy as np
 
-from sat_pointcloud.engine.kernels.vectors import floor
-from sat_pointcloud.engine.parallel import in_blocks, kernel
+from sat_pointcloud.kernels.threads import in_blocks, kernel
+from sat_pointcloud.kernels.vectors import floor
 
 _AXIS_BITS = 21
 

@@ -6,7 +6,7 @@ import numpy as np
 from pykdtree.kdtree import KDTree
 from threadpoolctl import ThreadpoolController
 
-from sat_pointcloud.engine.parallel import in_blocks
+from sat_pointcloud.kernels.threads import in_blocks
 
 _QUERIES = 2048  # in a block
 _thread_pools = cache(ThreadpoolController)

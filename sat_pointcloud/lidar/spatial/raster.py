@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sat_pointcloud.engine.groups import least_by, sums_by
-from sat_pointcloud.engine.parallel import in_blocks, kernel, rowwise
+from sat_pointcloud.kernels.groups import least_by, sums_by
+from sat_pointcloud.kernels.threads import in_blocks, kernel, rowwise
 from sat_pointcloud.lidar.spatial.columns import Columns
 
 _MAX_CELLS_PER_POINT = 4

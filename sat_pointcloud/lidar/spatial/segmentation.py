@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sat_pointcloud.engine.parallel import kernel
+from sat_pointcloud.kernels.threads import kernel
 
 _MAX_SCATTER = 0.3
 _MIN_NORMAL_COSINE = 0.95

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from sat_pointcloud.engine.groups import Groups
-from sat_pointcloud.engine.kernels.vectors import LANES
-from sat_pointcloud.engine.parallel import SMALL_BLOCK, in_blocks
+from sat_pointcloud.kernels.groups import Groups
+from sat_pointcloud.kernels.threads import SMALL_BLOCK, in_blocks
+from sat_pointcloud.kernels.vectors import LANES
 from sat_pointcloud.lidar.features.table import FeatureTable
 from sat_pointcloud.lidar.spatial.columns import Columns
 from sat_pointcloud.lidar.stock import layers

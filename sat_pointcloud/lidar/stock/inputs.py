@@ -10,8 +10,8 @@ from functools import partial
 
 import numpy as np
 
-from sat_pointcloud.engine.groups import Groups
-from sat_pointcloud.engine.parallel import rowwise
+from sat_pointcloud.kernels.groups import Groups
+from sat_pointcloud.kernels.threads import rowwise
 from sat_pointcloud.lidar.features.scene import OBJECT_LEVELS, Scene
 from sat_pointcloud.lidar.features.shape import CROWDING, RADIUS, TILT, Voxels
 from sat_pointcloud.lidar.features.table import FeatureTable

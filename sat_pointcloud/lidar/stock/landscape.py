@@ -1,6 +1,6 @@
 """Whether a scan is of the kind that the stock model knows. It would name the parts of anything."""
 
-from sat_pointcloud.engine.parallel import rowwise
+from sat_pointcloud.kernels.threads import rowwise
 from sat_pointcloud.lidar.features.scene import Scene
 from sat_pointcloud.lidar.features.shape import SCATTER, TILT
 

@@ -6,8 +6,8 @@ on matrices this narrow, and needs more passes around it.
 
 import numpy as np
 
-from sat_pointcloud.engine.kernels.vectors import LANES, lanes, load, spread, sqrt, store, take
-from sat_pointcloud.engine.parallel import kernel
+from sat_pointcloud.kernels.threads import kernel
+from sat_pointcloud.kernels.vectors import LANES, lanes, load, spread, sqrt, store, take
 from sat_pointcloud.lidar.features.table import gather
 
 TILE = 15 * LANES

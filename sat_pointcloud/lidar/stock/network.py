@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Protocol, TypeVar
 
-from sat_pointcloud.engine.groups import Groups
+from sat_pointcloud.kernels.groups import Groups
 from sat_pointcloud.lidar.stock.inputs import Level
 
 Values = TypeVar("Values")  # (nodes, width)

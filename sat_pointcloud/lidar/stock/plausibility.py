@@ -3,7 +3,7 @@
 import numpy as np
 
 from sat_pointcloud.core.classes import BRIDGE, BUILDING, GROUND, TOWER, WATER, WIRE
-from sat_pointcloud.engine.groups import sums_by
+from sat_pointcloud.kernels.groups import sums_by
 from sat_pointcloud.lidar.features.scene import Scene
 from sat_pointcloud.lidar.spatial.segmentation import connected
 from sat_pointcloud.lidar.stock.parts import PARTS

@@ -9,7 +9,7 @@ from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.core.report import Report
 from sat_pointcloud.core.units import AXES, FOOT, Units, unit_notes
-from sat_pointcloud.engine.parallel import parallel_map, rowwise, serial_blas, thread_limit
+from sat_pointcloud.kernels.threads import parallel_map, rowwise, serial_blas, thread_limit
 from sat_pointcloud.lidar.features.scene import Scene
 from sat_pointcloud.lidar.spatial.frame import lottery, median, turned, winners
 from sat_pointcloud.lidar.spatial.neighbours import nearest
@@ -108,7 +108,7 @@ def _metric_unit(xyz: np.ndarray) -> float:
 
 def _judged(crop: Cloud, units: Units) -> tuple[float, bool]:
     """The model's belief that the crop is not upright in these units, and whether it then looks in feet."""
-    scene = Scene.of(replace(crop, xyz=units.to_metres(crop.xyz)), np.arange(len(crop)), None, 1)
+    scene = Scene.whole(replace(crop, xyz=units.to_metres(crop.xyz)))
     stock = Recognition.of(scene)
     beliefs = dict(zip(POSES, stock.poses().mean(axis=0).tolist(), strict=True))
     return beliefs["not upright"] if is_landscape(scene) else 1, _is_in_feet(scene, stock, beliefs["in feet"])

@@ -9,9 +9,10 @@ from importlib.resources import files
 import numpy as np
 
 from sat_pointcloud.core.classes import GROUND
-from sat_pointcloud.engine.parallel import SMALL_BLOCK, rowwise
 from sat_pointcloud.engine.scores import leaders, normalised
+from sat_pointcloud.kernels.threads import SMALL_BLOCK, rowwise
 from sat_pointcloud.lidar.features.scene import Scene
+from sat_pointcloud.lidar.spatial.columns import Columns
 from sat_pointcloud.lidar.stock.inference import embedding_of, logits_of
 from sat_pointcloud.lidar.stock.inputs import levels_of
 from sat_pointcloud.lidar.stock.parts import CODES, PART_CODES, PARTS, POSES, TO_CLASSES
@@ -34,6 +35,11 @@ class Recognition:
             embedding,
             rowwise(lambda part: normalised(_odds(part), len(PARTS)), embedding, size=4 * SMALL_BLOCK),
         )
+
+    @property
+    def columns(self) -> list[Columns]:
+        """As features for the forest."""
+        return [Columns(table) for table in (self.embedding, self.parts) if table.size]
 
     def poses(self) -> np.ndarray:
         """(n, poses) probabilities."""

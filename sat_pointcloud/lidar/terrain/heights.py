@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sat_pointcloud.lidar.spatial.columns import Columns
-from sat_pointcloud.lidar.spatial.frame import Frame
 from sat_pointcloud.lidar.spatial.raster import Grid, fill
 from sat_pointcloud.lidar.terrain import ground_filter
+from sat_pointcloud.lidar.terrain.wide_roofs import RoofFinder
 
 _FINE_CELL = 0.22  # metres, at least
 _COARSE_CELL = 0.75
@@ -33,12 +33,12 @@ class Terrain:
     openings: Columns
 
     @classmethod
-    def of(cls, xyz: np.ndarray, frame: Frame, porous: np.ndarray) -> Terrain:
+    def of(cls, xyz: np.ndarray, spacing: float, porous: np.ndarray, find_roofs: RoofFinder) -> Terrain:
         """Filter the lowest points of coarse cells, then close in on the ground in two finer fits.
 
         `xyz` is (n, 3), in metres. `porous` is (n,) bool: the pulse went on.
         """
-        z, spacing = xyz[:, 2].copy(), frame.spacing
+        z = xyz[:, 2].copy()
         fine = Grid(xyz, _doubled_to(1.5 * spacing, _FINE_CELL))
         coarse = Grid(xyz, _doubled_to(spacing, _COARSE_CELL))
         sound = ground_filter.without_low_outliers(coarse, z)
@@ -46,9 +46,9 @@ class Terrain:
         lowest = sound == coarse.at_points(low)
         opened = ground_filter.openings(low, coarse.cell)
         firm = coarse.total(lowest & ~porous) > 0
-        high = -coarse.lowest(-z) if frame.version > 1 else None
-        bare = ground_filter.bare_cells(low, high, opened, firm, coarse.cell)
-        footing = lowest & coarse.at_points(bare)
+        bare = ground_filter.unshaved(low, opened, coarse.cell)
+        bare &= ~find_roofs(low, -coarse.lowest(-z), bare, coarse.cell)
+        footing = lowest & coarse.at_points(ground_filter.regained(low, firm, bare, coarse.cell))
 
         floor = height_above(coarse, z, footing, passes=3)
         # Averaging over a cell is biased on a slope, so the fine fits work on what is left of a smooth trend.

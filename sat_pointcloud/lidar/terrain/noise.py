@@ -7,7 +7,7 @@ import numpy as np
 
 from sat_pointcloud.core.classes import HIGH_NOISE, LOW_NOISE
 from sat_pointcloud.core.cloud import NO_LABEL
-from sat_pointcloud.engine.groups import least_by
+from sat_pointcloud.kernels.groups import least_by
 from sat_pointcloud.lidar.spatial.neighbours import nearest
 from sat_pointcloud.lidar.spatial.raster import Grid, blur, dilate, erode, opening
 from sat_pointcloud.lidar.spatial.segmentation import sheets

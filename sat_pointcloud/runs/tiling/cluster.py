@@ -18,8 +18,8 @@ from uuid import uuid4
 from sat_pointcloud import __version__
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.extras import install_command
-from sat_pointcloud.engine.parallel import thread_count, thread_limit
 from sat_pointcloud.io.safety import check_writable
+from sat_pointcloud.kernels.threads import thread_count, thread_limit
 from sat_pointcloud.runs.resources import Resources
 
 if TYPE_CHECKING:

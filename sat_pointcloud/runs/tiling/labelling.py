@@ -14,9 +14,9 @@ from sat_pointcloud.core.cloud import NO_LABEL, Cloud
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.core.report import Report
-from sat_pointcloud.lidar.learning.model import Model
 from sat_pointcloud.lidar.seeds.label_counts import LabelCounts
 from sat_pointcloud.lidar.smoothing.result import Result
+from sat_pointcloud.model_file import Model
 from sat_pointcloud.runs.tiling import progress
 from sat_pointcloud.runs.tiling.seeding import Seeding
 from sat_pointcloud.runs.tiling.tiles import Tile

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from sat_pointcloud import __version__, io
 from sat_pointcloud.core.report import Report
-from sat_pointcloud.lidar.learning.model import Model
+from sat_pointcloud.model_file import Model
 from sat_pointcloud.runs.tiling import counts
 from sat_pointcloud.runs.tiling.survey import Sheet
 from sat_pointcloud.runs.tiling.workspace import Workspace

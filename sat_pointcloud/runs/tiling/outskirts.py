@@ -6,7 +6,7 @@ need a point of each voxel.
 
 import numpy as np
 
-from sat_pointcloud.engine.groups import least_by, sums_by
+from sat_pointcloud.kernels.groups import least_by, sums_by
 from sat_pointcloud.runs.tiling.box import Box
 from sat_pointcloud.runs.tiling.spill import joined
 

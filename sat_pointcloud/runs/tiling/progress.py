@@ -18,7 +18,7 @@ import numpy as np
 from sat_pointcloud import io
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.report import Report
-from sat_pointcloud.lidar.learning.model import Model
+from sat_pointcloud.model_file import Model
 from sat_pointcloud.runs import folders
 from sat_pointcloud.runs.tiling import counts, ledger
 from sat_pointcloud.runs.tiling.tiles import Tile

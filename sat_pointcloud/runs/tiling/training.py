@@ -12,9 +12,9 @@ import numpy as np
 from sat_pointcloud import io
 from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.core.errors import SatpcError
-from sat_pointcloud.lidar.learning import pooling
-from sat_pointcloud.lidar.learning.model import Model
 from sat_pointcloud.lidar.seeds.label_counts import LabelCounts
+from sat_pointcloud.model_file import Model
+from sat_pointcloud.runs import learning
 from sat_pointcloud.runs.tiling.seeding import Seeding, Source
 from sat_pointcloud.runs.tiling.survey import Sheet
 from sat_pointcloud.runs.tiling.workspace import Workspace
@@ -36,7 +36,7 @@ def train(space: Workspace, seeding: Seeding, to_save: bool = False) -> Model:
     taught = choose(sources, label_counts, reduce(add, label_counts).may_need_stock(options))
     # One file gets the frame that it would get whole, so that the size of the memory changes little.
     others = [source for source in sources if source not in taught] if len(survey.sheets) == 1 else []
-    return pooling.train(taught, options, space.report, space.runner.map, to_save=to_save, others=others)
+    return learning.train(taught, options, space.report, space.runner.map, to_save=to_save, others=others)
 
 
 def check_seeds(space: Workspace, seeding: Seeding) -> None:

@@ -9,7 +9,8 @@ from hypothesis.extra.numpy import arrays
 from sat_pointcloud import classify, refine
 from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.core.options import Options
-from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene, prepare
+from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
+from sat_pointcloud.pipeline import prepare
 from tests.doors import small_scan
 from tests.lidar.landscapes import BUILDING, clicks, town, worst_iou
 

@@ -5,8 +5,8 @@ import pytest
 from sat_pointcloud import SatpcError, classify
 from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.core.options import Options
-from sat_pointcloud.lidar.seeds.preparation import prepare
 from sat_pointcloud.lidar.stock.water import still_water
+from sat_pointcloud.pipeline import prepare
 from tests.doors import CAR, TRUTH
 from tests.lidar.landscapes import (
     BRIDGE,

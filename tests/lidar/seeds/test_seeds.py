@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from sat_pointcloud import SatpcError, classify, refine
-from sat_pointcloud.lidar.learning.strata import Strata
+from sat_pointcloud.lidar.model.vegetation_layers import Strata
 from tests.doors import small_scan
 from tests.lidar.landscapes import BUILDING, GROUND, TREE, clicks, town, worst_iou
 

@@ -11,7 +11,7 @@ from sklearn.ensemble import ExtraTreesClassifier
 
 from sat_pointcloud.lidar.features import shape
 from sat_pointcloud.lidar.features.table import FeatureTable
-from sat_pointcloud.lidar.learning.forest import Forest
+from sat_pointcloud.lidar.forest.trees import Forest
 from sat_pointcloud.lidar.spatial import raster
 from sat_pointcloud.lidar.spatial.frame import arcsinh, median
 from sat_pointcloud.lidar.spatial.knn_search import nearest_on_curve

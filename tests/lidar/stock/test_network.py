@@ -14,7 +14,7 @@ def test_our_inference_matches_torch():
     with np.load(Path(__file__).with_name("torch_case.npz")) as stored:
         arrays = dict(stored)
     expected, cloud = arrays.pop("logits"), Cloud(**arrays)
-    levels = levels_of(Scene.of(cloud, np.arange(len(cloud)), None, 1))
+    levels = levels_of(Scene.whole(cloud))
     logits = logits_of(shipped_weights(), embedding_of(shipped_weights(), levels))
     assert expected.std(dtype=float) > 1
     assert np.quantile(np.abs(logits[:, : expected.shape[1]] - expected), 0.99) < 0.02

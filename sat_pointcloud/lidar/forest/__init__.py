@@ -1,0 +1,1 @@
+"""Randomised trees: growing and voting. They know nothing of seeds."""

@@ -1,1 +1,0 @@
-"""From seeds to a model, and from a model to the warm start."""

@@ -1,0 +1,59 @@
+"""From samples to a model."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sat_pointcloud.core.classes import HIGH_VEGETATION, VEGETATION, kind_of
+from sat_pointcloud.core.options import Options
+from sat_pointcloud.lidar.forest.trees import USUAL_TRIES, Forest
+from sat_pointcloud.lidar.model.part_affinity import learnt_affinity, standard_affinity
+from sat_pointcloud.lidar.model.priors import class_priors
+from sat_pointcloud.lidar.model.trained import Trained
+from sat_pointcloud.lidar.model.vegetation_layers import Strata
+from sat_pointcloud.lidar.seeds.delivery import Delivery
+from sat_pointcloud.lidar.seeds.samples import Samples
+from sat_pointcloud.lidar.spatial.frame import Frame
+from sat_pointcloud.lidar.stock.parts import CODES
+
+_TREES = 128
+_SEEDS_PER_TRY, _MOST_TRIES = 36, 48
+
+
+def fit(samples: Samples, delivery: Delivery, frame: Frame, options: Options) -> Trained:
+    """With nothing clicked there is nothing to learn, and the stock model serves alone."""
+    seeds, layers = samples.seeds, strata(samples.seeds, delivery, options)
+    if not (delivery.clicked or delivery.remembered):
+        kept = [kind_of(code) for code in delivery.complete if kind_of(code) in CODES]
+        codes = tuple(sorted({*delivery.supplied, *kept} or delivery.complete))
+        return Trained(
+            frame,
+            Forest.empty(len(codes)),
+            codes,
+            (1.0,) * len(codes),
+            layers,
+            standard_affinity(codes),
+            delivery.complete,
+        )
+    taught, ranks = np.unique(seeds.codes, return_inverse=True)
+    forest = Forest.fit(seeds.features, ranks, len(taught), _TREES, tries=_tries(seeds))
+    codes = tuple(sorted({*taught.tolist(), *delivery.supplied}))
+    # The stock model may find a class elsewhere in a survey, although the samples hold none of it.
+    widening = np.equal.outer(taught, codes).astype(np.float32)
+    forest, affinity = replace(forest, shares=forest.shares @ widening), learnt_affinity(codes, samples)
+    priors = class_priors(forest, affinity, np.array(codes), samples, bool(delivery.remembered))
+    return Trained(frame, forest, codes, tuple(priors.tolist()), layers, affinity, delivery.complete)
+
+
+def strata(seeds: Samples, delivery: Delivery, options: Options) -> Strata:
+    """Automatic vegetation is cut where the options say, and the user's where the seeds say."""
+    if HIGH_VEGETATION in delivery.supplied:
+        return Strata(VEGETATION, options.vegetation_heights)
+    return Strata.from_seeds(seeds.codes, seeds.heights, options.vegetation_heights)
+
+
+def _tries(seeds: Samples) -> int:
+    """Many true labels repay a harder search for splits. Automatic ones would only lead to their source."""
+    if seeds.automatic.any():
+        return USUAL_TRIES
+    return int(np.clip(len(seeds.codes) / _SEEDS_PER_TRY, USUAL_TRIES, _MOST_TRIES))

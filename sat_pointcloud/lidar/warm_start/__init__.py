@@ -1,0 +1,1 @@
+"""The first guess at each point's class, with a module for each source."""
