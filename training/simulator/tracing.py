@@ -16,6 +16,7 @@ TRIANGLE, ROD, BLOB, BOX = range(4)
 MISS = 1e9
 NOTHING, TERRAIN = -2, -1  # in place of a material
 LEAF_SHAPES = 3
+STRIDE = 3.0  # m: the longest step across the land, lest a ray pass through a crag
 TUFT = 0.3  # m: foliage comes in tufts of about this size, with gaps between
 
 compiled = njit(cache=True, fastmath=True, error_model="numpy")
@@ -138,7 +139,10 @@ def _terrain(height, half, top, origin, ray, reach):
             break
         gap = z - _height(height, half, x, y)
         if gap <= 0:
-            for _ in range(5):
+            # A long step may end deep inside a cliff, so the halving goes on until the crossing is close.
+            for halving in range(16):
+                if halving >= 5 and (t - before) * level < 0.01:
+                    break
                 middle = (before + t) / 2
                 x, y, z = _along(origin, ray, middle)
                 here = z - _height(height, half, x, y)
@@ -153,7 +157,7 @@ def _terrain(height, half, top, origin, ray, reach):
             t = before + (t - before) * above / (above - gap + 1e-12)
             return t, abs(_dot(normal, ray)) / math.sqrt(_dot(normal, normal))
         before, above = t, gap
-        t += max(gap / closing, cell)
+        t += max(min(gap / closing, STRIDE / (level + 1e-9)), cell)
     return MISS, 0.0
 
 
