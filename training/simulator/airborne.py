@@ -22,23 +22,25 @@ def scan(world: World, points: int) -> tuple[Stage, Scan, np.ndarray]:
     dice = world.dice
     footprint = min(dice.uniform(0.08, 0.3), world.size / math.sqrt(points) * 1.2)
     returns = dice.choice((1, 2, 3, 4, 4, 5, 5, 5))
-    laser = Laser(1e4, dice.log(0.01, 0.08), footprint, max(2, returns), returns, dice.log(0.5, 3))
+    cheap = dice.chance(0.3 if world.size**2 < points / 8 else 0.04)  # such scanners fly low, on drones
+    noise = dice.uniform(0.05, 0.15) if cheap else dice.log(0.01, 0.08)
+    laser = Laser(1e4, noise, footprint, max(2, returns), returns, dice.log(0.5, 3))
     stage = Stage(world, thinnest=footprint * dice.log(0.06, 0.4))
     heading, strips = dice.heading(), dice.randint(1, 3)
     return stage, *fly(stage, laser, points, heading, strips, dice.choice(("lines", "zigzag", "ellipse")))
 
 
 def fly(
-    stage: Stage, laser: Laser, points: int, heading: float, strips: int, pattern: str
+    stage: Stage, laser: Laser, points: int, heading: float, strips: int, pattern: str, misfit: float = 1.5
 ) -> tuple[Scan, np.ndarray]:
-    """About so many returns, and the material of each."""
+    """About so many returns, and the material of each. `misfit` scales how far strips may disagree."""
     dice = stage.dice
     trial, _ = fire(stage, laser, *_strip(stage, 1000, heading, pattern))
-    pulses = int(points / np.clip(len(trial.xyz) / 1000, 0.7, 5) / strips)
+    pulses = int(points / np.clip(len(trial.xyz) / 1000, 0.5, 5) / strips)
     flown = [_strip(stage, pulses, heading + dice.gauss(0, 0.05), pattern) for _ in range(strips)]
     origins, rays = (np.concatenate(column) for column in zip(*flown, strict=True))
     # Strips never quite agree: each is placed a little off where its rays were.
-    offsets = dice.many.normal(0, (0.05, 0.05, 0.02), (strips, 3)) * dice.uniform(0, 1.5)
+    offsets = dice.many.normal(0, (0.05, 0.05, 0.02), (strips, 3)) * dice.uniform(0, misfit)
     errors = np.repeat(offsets, [len(directions) for _, directions in flown], 0)
     return fire(stage, laser, origins, rays, errors)
 

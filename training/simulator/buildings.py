@@ -15,32 +15,43 @@ CITY_ROOFS = {"flat": 5, "gable": 3, "hip": 1, "mansard": 2}
 HALL_ROOFS = {"flat": 6, "low": 4, "curved": 1, "sawtooth": 1}
 
 
-def add_building(world: World, frame: Frame, length: float, width: float, height: float, roof: str) -> bool:
-    """Builds on a free plot. `height` is that of the eaves."""
+def add_building(
+    world: World,
+    frame: Frame,
+    length: float,
+    width: float,
+    height: float,
+    roof: str,
+    sunk: bool = False,
+    wings: bool = True,
+) -> bool:
+    """Builds on a free plot. `height` is that of the eaves. A `sunk` floor is at the lowest ground."""
     dice = world.dice
     if not world.claim(frame, length - 0.4, width - 0.4):
         return False
     cells = world.plot(frame, length, width)
     ground = world.height[cells]
     floor = max(float(np.quantile(ground, dice.uniform(0.3, 0.9))), float(ground.max()) + 0.5 - height)
+    if sunk:
+        floor = float(ground.min())
     base = Frame(frame.x, frame.y, floor, frame.heading)
     world.herbs[cells] = 0
     world.new_thing()
     wall, tiles = world.material(Part.WALL), world.material(Part.ROOF, dropout=dice.chance(0.05) * 0.7)
     footing = floor - float(ground.min()) + 1
-    _block(world, base, length, width, height, footing, roof, wall, tiles)
-    for _ in range(dice.choice((0, 0, 1, 1, 2)) * (width > 5)):
+    add_block(world, base, length, width, height, footing, roof, wall, tiles)
+    for _ in range(dice.choice((0, 0, 1, 1, 2)) * (wings and width > 5)):
         wing_length, wing_width = width * dice.uniform(0.6, 1.1), length * dice.uniform(0.3, 0.6)
         wing = base.moved(dice.side() * (length - wing_width) / 2, dice.side() * width / 2, turn=math.pi / 2)
         outer = wing.moved(math.copysign(wing_length / 4 + 0.3, base.local(wing.x, wing.y)[1]))
         if world.claim(outer, wing_length / 2 - 0.6, wing_width):
             wing_height = dice.choice((height, max(2.4, height * dice.uniform(0.3, 0.9))))
             style = dice.choice((roof, "flat"))
-            _block(world, wing, wing_length, wing_width, wing_height, footing + 2, style, wall, tiles)
+            add_block(world, wing, wing_length, wing_width, wing_height, footing + 2, style, wall, tiles)
     if roof == "flat" and width > 8 and dice.chance(0.35):
         upper = base.moved(length * dice.uniform(-0.15, 0.15), width * dice.uniform(-0.1, 0.1), height)
         size = length * dice.uniform(0.3, 0.7), width * dice.uniform(0.4, 0.8), dice.log(2, 9)
-        _block(world, upper, *size, 0, "flat", wall, tiles)
+        add_block(world, upper, *size, 0, "flat", wall, tiles)
     return True
 
 
@@ -55,7 +66,7 @@ def add_yard(world: World, frame: Frame, length: float, width: float) -> None:
         pave(world, cells, world.material(Part.PAVEMENT if like == Part.PAVEMENT else Part.SOIL, like=like))
 
 
-def _block(
+def add_block(
     world: World,
     base: Frame,
     length: float,
@@ -66,6 +77,7 @@ def _block(
     wall: int,
     tiles: int,
 ) -> None:
+    """Walls and a roof. The walls go `footing` metres below the base."""
     if world.close and width > 4 and world.dice.chance(0.85):
         world.box(wall, base.moved(w=-footing), length, width, footing + 0.1)
         _windowed_walls(world, base, length, width, height, wall)

@@ -77,7 +77,7 @@ def _strands(stage: Stage, laser: Laser, origins: np.ndarray, rays: np.ndarray) 
     water = np.flatnonzero(stage.materials.part[material] == Part.WATER)
     facing = np.exp(-((np.arccos(abs(rays[water, 2]).clip(max=1)) / dice.log(0.06, 0.6)) ** 2))
     ripples = dice.waves(starts[water] + rays[water] * distance[water, None], dice.log(5, 40))
-    answers = dice.log(0.02, 1) * np.exp(0.4 * ripples) * abs(rays[water, 2]) ** 2
+    answers = stage.water_echo * np.exp(0.4 * ripples) * abs(rays[water, 2]) ** 2
     dropout[water] = 1 - answers - facing * dice.random()
     power[water] *= np.where(glint[water] < 0.3 * facing**3, dice.log(5, 60), 1)
     distance[luck < dropout] = MISS

@@ -25,7 +25,9 @@ def draw_size(dice: Dice, points: int) -> float:
 def scan(world: World, points: int) -> tuple[Stage, Scan, np.ndarray]:
     dice, many = world.dice, world.dice.many
     stage = Stage(world, leafiness=dice.log(5, 25))
-    stage.materials.opacity[np.isin(stage.materials.part, (Part.WALL, Part.VEHICLE))] = 1  # glass too
+    stage.materials.opacity[np.isin(stage.materials.part, (Part.WALL, Part.ROOF, Part.VEHICLE))] = (
+        1  # glass too
+    )
     spacing, count = world.size / math.sqrt(points) * 1.15, int(points * 2.2)
     lean = np.vstack([(0, 0), many.normal(0, dice.uniform(0.08, 0.5), (VIEWS - 1, 2))])
     rays = np.column_stack([lean, -np.ones(VIEWS)])[np.arange(count) * VIEWS // count]

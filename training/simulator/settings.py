@@ -1,11 +1,27 @@
 """Whole landscapes: the land first, then water, streets, buildings and plants."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from training.simulator import buildings, frontage, furniture, plants, power, terrain, vehicles, water
+from training.simulator import (
+    buildings,
+    crops,
+    frontage,
+    furniture,
+    halls,
+    landforms,
+    plants,
+    power,
+    railways,
+    solar,
+    terrain,
+    towns,
+    vehicles,
+    water,
+)
 from training.simulator.frame import Frame
 from training.simulator.parts import Part
 from training.simulator.plants import Species
@@ -18,12 +34,22 @@ class Recipe(NamedTuple):
     streets: float  # chance of any
     frontages: dict[str, float]
     wooded: tuple[float, float]  # range of the share of the land under trees
+    land: Callable[[World], None] | None = None  # reshapes the relief
+    ways: Callable[[World, Frame], list[Street]] | None = None  # stands in for the usual water and streets
+    works: Callable[[World], None] | None = None  # has the first pick of the land between the streets
+    room: float = 0  # m: the least size of world that shows it
+    bare: float = 0  # chance that no tree or shrub grows
+    heath: float = 0.06  # chance of low scrub
 
 
 LOWLAND = {"flat": 6, "rolling": 3}
 UPLAND = {"steep": 5, "terraces": 3, "cliffs": 2}
 ANY_LAND = {"flat": 3, "rolling": 4, "steep": 3, "cliffs": 0.5}
 MIXED = {"none": 3, "houses": 2, "blocks": 1.5, "farms": 1}
+EMPTY = {"none": 1}
+RURAL = {"none": 4, "farms": 1}
+FLAT = {"flat": 1}
+GENTLE = {"flat": 1, "rolling": 2}
 RECIPES = {
     "city": Recipe(LOWLAND, 1, {"blocks": 1}, (0.02, 0.3)),
     "suburb": Recipe(LOWLAND, 1, {"houses": 1}, (0.05, 0.7)),
@@ -37,8 +63,33 @@ RECIPES = {
     "lake": Recipe(ANY_LAND, 0.2, {"none": 2, "farms": 1}, (0.2, 1)),
     "coast": Recipe({**LOWLAND, "dunes": 4, "cliffs": 3}, 0.3, MIXED, (0.01, 0.3)),
     "bridge": Recipe(LOWLAND, 1, MIXED, (0.03, 0.5)),
+    "quarry": Recipe(GENTLE, 0, EMPTY, (0.02, 0.9), landforms.dig_quarry, room=80, bare=0.25),
+    "cliffs": Recipe(GENTLE, 0, RURAL, (0.05, 1), landforms.raise_cliffs, room=50, bare=0.35, heath=0.2),
+    "mountain": Recipe(ANY_LAND, 0, EMPTY, (0.01, 0.2), landforms.raise_mountain, room=40, bare=0.65),
+    "steep_forest": Recipe(GENTLE, 0.1, EMPTY, (0.6, 1), landforms.tilt_steeply, room=35),
+    "stockyard": Recipe(FLAT, 0, EMPTY, (0.01, 0.3), landforms.stock_yard, room=45, bare=0.3),
+    "levees": Recipe(FLAT, 0, RURAL, (0.01, 0.3), landforms.throw_up_levees, room=50, bare=0.2),
+    "terraces": Recipe(GENTLE, 0.15, MIXED, (0.02, 0.6), landforms.build_terraces, room=35, bare=0.2),
+    "railway": Recipe(GENTLE, 0, MIXED, (0.03, 0.8), ways=railways.lay_railway, room=45),
+    "cutting": Recipe(GENTLE, 1, EMPTY, (0.03, 0.9), ways=railways.lay_graded_road, room=50),
+    "plain": Recipe({**LOWLAND, "dunes": 1}, 0, EMPTY, (1, 1), landforms.strip_bare, bare=1, heath=0),
+    "crops": Recipe(LOWLAND, 0.3, RURAL, (0.01, 0.4), works=crops.sow_crops, room=35, bare=0.2),
+    "heath": Recipe({**ANY_LAND, "dunes": 2}, 0.1, EMPTY, (0.01, 0.15), bare=0.3, heath=1),
+    "forest_floor": Recipe(ANY_LAND, 0, EMPTY, (0.8, 1), works=crops.strew_litter, heath=0),
+    "slope_town": Recipe({"steep": 1}, 0.6, MIXED, (0.03, 0.6), works=towns.build_into_slope, room=45),
+    "village": Recipe(LOWLAND, 0.4, EMPTY, (0.02, 0.5), works=towns.pack_village, room=35),
+    "courtyards": Recipe(LOWLAND, 0.2, EMPTY, (0.02, 0.4), works=towns.build_courtyards, room=70, heath=0),
+    "halls": Recipe(LOWLAND, 0, MIXED, (0.01, 0.3), works=halls.add_halls, room=120, heath=0),
+    "glasshouses": Recipe(FLAT, 0.1, RURAL, (0.01, 0.2), works=halls.add_glasshouses, room=40),
+    "solar_farm": Recipe(LOWLAND, 0.15, EMPTY, (0.01, 0.4), works=solar.add_solar_farm, room=35),
+    "canal": Recipe(FLAT, 1, {"blocks": 3, "houses": 1}, (0.02, 0.3), ways=towns.lay_canal, room=45),
+    "rapids": Recipe(GENTLE, 0.1, RURAL, (0.05, 0.9), water.add_rapids, room=35),
+    "shallows": Recipe(FLAT, 0, EMPTY, (0.02, 0.6), water.add_shallows, room=45),
+    "surf": Recipe({"flat": 2, "dunes": 1}, 0, RURAL, (0.01, 0.2), water.add_surf, room=50, bare=0.4),
+    "open_sea": Recipe(FLAT, 0, EMPTY, (0.01, 0.3), water.add_open_sea, room=50, bare=0.5),
 }
 SETTINGS = tuple(RECIPES)
+FORESTS = ("forest", "steep_forest", "forest_floor")
 SMALL_WORLD = 60  # m
 
 
@@ -54,11 +105,16 @@ def lay_out(world: World, setting: str, driven: bool = False) -> None:
     terrain.grow_herbs(world, 0.3 if urban else 1)
     if lining == "blocks" and dice.chance(0.7):
         terrain.pave(world, world.noise(40) < dice.uniform(0, 2), world.material(Part.PAVEMENT))
+    if recipe.land:
+        recipe.land(world)
 
     axis = world.anywhere(0.02 if driven else 0.3)._replace(z=0)
-    if world.size < SMALL_WORLD and urban and setting != "bridge":
+    if world.size < SMALL_WORLD and urban and setting != "bridge" and not recipe.ways:
         axis = axis.moved(v=dice.uniform(0.3, 1) * (world.half + 6))  # or the street would fill it
-    streets = _lay_ways(world, setting, axis, urban, has_streets=driven or dice.chance(recipe.streets))
+    if recipe.ways:
+        streets = recipe.ways(world, axis)
+    else:
+        streets = _lay_ways(world, setting, axis, urban, has_streets=driven or dice.chance(recipe.streets))
     if streets:
         lane = dice.uniform(-1, 1) * max(0, min(streets[0].half_width - 4.8, 2))
         world.route = np.array([streets[0].at(u, lane)[:3] for u in np.arange(-world.half, world.half) * 1.0])
@@ -66,14 +122,23 @@ def lay_out(world: World, setting: str, driven: bool = False) -> None:
         _add_corridor(world)
     if setting == "industry":
         _add_works(world, axis)
+    if recipe.works:
+        recipe.works(world)
     _build_up(world, streets, lining, urban)
     if setting == "farmland" or (setting == "corridor" and dice.chance(0.4)):
         _add_fields(world)
-    if setting == "wilds" or (setting in ("forest", "coast") and dice.chance(0.25)):
+    if setting in ("wilds", "mountain") or (
+        setting in (*FORESTS, "coast", "cliffs", "rapids") and dice.chance(0.25)
+    ):
         terrain.scatter_rocks(world)
-    if world.wet.any() and dice.chance(0.35):
+    if world.wet.any() and setting not in ("rapids", "shallows", "surf") and dice.chance(0.35):
         furniture.moor_boats(world)
-    _plant(world, setting, dice.log(*recipe.wooded))
+    if setting in ("river", "lake", "levees", "rapids") and not urban and dice.chance(0.4):
+        crops.grow_reeds(world)
+    if dice.chance(recipe.heath) and not urban:
+        crops.grow_heath(world)
+    if not dice.chance(recipe.bare):
+        _plant(world, setting, dice.log(*recipe.wooded))
 
 
 def _lay_ways(world: World, setting: str, axis: Frame, urban: bool, has_streets: bool) -> list[Street]:
@@ -198,7 +263,7 @@ def _add_fields(world: World) -> None:
 
 def _plant(world: World, setting: str, wooded: float) -> None:
     dice = world.dice
-    if setting == "forest" and dice.chance(0.22):  # rainforest
+    if setting in FORESTS and dice.chance(0.22):  # rainforest
         canopy = Species("broadleaf", dice.uniform(25, 42), 0.22, 0.55, dice.uniform(0.7, 1.5))
         plants.plant_wood(world, [canopy], dice.uniform(1.5, 2.5))
         plants.plant_wood(
@@ -206,11 +271,11 @@ def _plant(world: World, setting: str, wooded: float) -> None:
         )
         plants.scatter_shrubs(world, 900)
         return
-    tall = setting in ("forest", "lake")
+    tall = setting in (*FORESTS, "lake")
     kinds = [Species.draw(dice, *((10, 35) if tall else (4, 22))) for _ in range(dice.randint(1, 4))]
     plants.plant_wood(world, kinds, dice.uniform(0.5, 2.2) if tall else dice.uniform(0.4, 1.5), wooded)
     for place in world.free_places(dice.log(1, 150 if tall else 15)):
         plants.add_tree(world, place, Species.draw(dice, 2.5, 9 if tall else 18))
     plants.scatter_shrubs(world, dice.log(5, 900 if tall or setting == "wilds" else 100))
-    if setting == "forest":
+    if setting in FORESTS:
         plants.scatter_logs(world)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from training.simulator import airborne, photogrammetry, terrestrial
+from training.simulator import airborne, bathymetry, old_survey, photogrammetry, surface_model, terrestrial
 from training.simulator.colour import photograph
 from training.simulator.dice import Dice
 from training.simulator.scan import Scan
-from training.simulator.settings import SETTINGS, lay_out
+from training.simulator.settings import RECIPES, SETTINGS, lay_out
 from training.simulator.stage import Stage
 from training.simulator.world import World
 
@@ -22,6 +22,8 @@ class Sensor(NamedTuple):
     scan: Callable[[World, int], tuple[Stage, Scan, np.ndarray]]
     draw_size: Callable[[Dice, int], float]
     settings: dict[str, float]
+    aerial: bool = True
+    coloured: float = 1 / 3  # chance of colour
 
 
 FROM_THE_AIR = dict.fromkeys(SETTINGS, 1.0) | {
@@ -31,6 +33,15 @@ FROM_THE_AIR = dict.fromkeys(SETTINGS, 1.0) | {
     "corridor": 2,
     "bridge": 1.5,
     "coast": 0.5,
+    "quarry": 1.2,
+    "cliffs": 1.2,
+    "halls": 1.6,
+    "slope_town": 1.2,
+    **dict.fromkeys(("stockyard", "crops", "village", "canal", "steep_forest"), 0.75),
+    **dict.fromkeys(("mountain", "terraces", "railway", "glasshouses", "solar_farm"), 0.55),
+    **dict.fromkeys(("levees", "cutting", "heath", "courtyards", "rapids", "shallows", "open_sea"), 0.4),
+    **dict.fromkeys(("plain", "surf"), 0.3),
+    "forest_floor": 0,
 }
 FROM_THE_ROAD = {
     "city": 6,
@@ -42,15 +53,53 @@ FROM_THE_ROAD = {
     "bridge": 0.5,
     "river": 0.4,
     "corridor": 0.4,
+    "canal": 0.5,
+    "cutting": 0.6,
 }
-ON_FOOT = {"forest": 8, "city": 3, "suburb": 4, "hill_town": 1, "industry": 1, "wilds": 1}
-FROM_A_DRONE = FROM_THE_AIR | {"suburb": 5, "city": 2, "industry": 2, "corridor": 0.4}
+ON_FOOT = {
+    "forest": 3,
+    "forest_floor": 9,
+    "steep_forest": 1,
+    "city": 3,
+    "suburb": 4,
+    "hill_town": 1,
+    "industry": 1,
+    "wilds": 1,
+}
+FROM_A_DRONE = FROM_THE_AIR | {
+    "suburb": 5,
+    "city": 2,
+    "industry": 2,
+    "corridor": 0.4,
+    "village": 3,
+    "crops": 1.5,
+    "heath": 1.2,
+    "stockyard": 1.2,
+    "open_sea": 0.1,
+}
+LONG_AGO = FROM_THE_AIR | {
+    "city": 2.5,
+    "hill_town": 2.5,
+    "slope_town": 3,
+    "terraces": 1,
+    "railway": 1.3,
+    "corridor": 0.5,
+    "open_sea": 0.1,
+}
+OVER_WATER = {"river": 2, "lake": 1, "coast": 2, "rapids": 2, "shallows": 2, "surf": 2, "open_sea": 1}
 CATALOGUE = {
-    "airborne": Sensor(42, airborne.scan, airborne.draw_size, FROM_THE_AIR),
-    "mobile": Sensor(20, terrestrial.mobile, lambda dice, _: dice.uniform(80, 130), FROM_THE_ROAD),
-    "sweep": Sensor(10, terrestrial.sweep, lambda dice, _: dice.uniform(100, 150), FROM_THE_ROAD),
-    "tripod": Sensor(10, terrestrial.tripod, lambda dice, _: dice.uniform(45, 70), ON_FOOT),
-    "photo": Sensor(18, photogrammetry.scan, photogrammetry.draw_size, FROM_A_DRONE),
+    "airborne": Sensor(39.5, airborne.scan, airborne.draw_size, FROM_THE_AIR),
+    "mobile": Sensor(
+        11, terrestrial.mobile, lambda dice, _: dice.uniform(80, 130), FROM_THE_ROAD, aerial=False
+    ),
+    "sweep": Sensor(
+        6, terrestrial.sweep, lambda dice, _: dice.uniform(100, 150), FROM_THE_ROAD, aerial=False
+    ),
+    "tripod": Sensor(7, terrestrial.tripod, lambda dice, _: dice.uniform(45, 70), ON_FOOT, aerial=False),
+    "photo": Sensor(8, photogrammetry.scan, photogrammetry.draw_size, FROM_A_DRONE, coloured=0.9),
+    "melted": Sensor(10, surface_model.scan, surface_model.draw_size, FROM_A_DRONE, coloured=0.6),
+    "sparse": Sensor(16, old_survey.scan, old_survey.draw_size, LONG_AGO, coloured=0),
+    "green": Sensor(2.5, bathymetry.scan, airborne.draw_size, OVER_WATER),
 }
 SENSORS = tuple(CATALOGUE)
 
@@ -64,12 +113,19 @@ def simulate(seed: int, sensor: str | None = None, setting: str | None = None, p
     sensor = sensor or dice.weighted({name: entry.share for name, entry in CATALOGUE.items()})
     setting = setting or dice.weighted(CATALOGUE[sensor].settings)
     while True:  # a scanner may stand inside a bush, or see only water: then try another world
-        size = CATALOGUE[sensor].draw_size(dice, points)
-        world = World(dice, size, close=size < CLOSE_SIZE or sensor not in ("airborne", "photo"))
+        size = _draw_size(dice, CATALOGUE[sensor], setting, points)
+        world = World(dice, size, close=size < CLOSE_SIZE or not CATALOGUE[sensor].aerial)
         lay_out(world, setting, driven=sensor in ("mobile", "sweep"))
         scan = survey(world, sensor, points)
         if len(scan.xyz) >= min(points / 5, 10_000) and np.ptp(scan.xyz[:, :2], axis=0).min() > 5:
             return replace(scan, setting=setting)
+
+
+def _draw_size(dice: Dice, sensor: Sensor, setting: str, points: int) -> float:
+    if setting == "forest_floor" and sensor.scan is terrestrial.tripod:
+        return dice.uniform(16, 40)
+    size, room = sensor.draw_size(dice, points), RECIPES[setting].room
+    return room * dice.log(1, 2) if sensor.aerial and size < room else size
 
 
 def survey(world: World, sensor: str, points: int) -> Scan:
@@ -78,8 +134,12 @@ def survey(world: World, sensor: str, points: int) -> Scan:
     stage, scan, material = CATALOGUE[sensor].scan(world, points)
     inside = (abs(scan.xyz[:, :2]) < world.half).all(1)
     scan, material = scan.select(inside), material[inside]
-    if sensor == "photo" or dice.chance(1 / 3):
-        scan = replace(scan, rgb=photograph(stage, scan.xyz, material, from_above=sensor == "airborne"))
-    if sensor in ("mobile", "sweep", "tripod") and dice.chance(0.5):
+    if dice.chance(CATALOGUE[sensor].coloured):
+        scan = replace(
+            scan, rgb=photograph(stage, scan.xyz, material, from_above=sensor in ("airborne", "green"))
+        )
+    if sensor in ("mobile", "tripod") and dice.chance(0.15):  # a SLAM scanner, whose passes never quite agree
+        scan = replace(scan, xyz=scan.xyz + dice.many.normal(0, dice.log(0.04, 0.13), scan.xyz.shape))
+    if not CATALOGUE[sensor].aerial and dice.chance(0.5):
         scan = replace(scan, return_number=None, number_of_returns=None)
     return replace(scan, sensor=sensor)

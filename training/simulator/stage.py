@@ -3,13 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import minimum_filter
 
 from training.simulator import tracing
 from training.simulator.materials import Material
 from training.simulator.parts import Part
 from training.simulator.world import World
-
-GRASS_HEIGHT = 0.15  # m: a lower hit counts as soil
 
 
 class Hits(NamedTuple):
@@ -30,6 +29,10 @@ class Stage:
         self.turf = world.material(Part.SOIL, like=Part.GRASS)
         self.mud = world.material(Part.SOIL)
         self.herb_density = self.dice.log(1, 8) * leafiness
+        self.leafiness = leafiness
+        self.stand_depth = self.dice.log(0.03, 0.2)  # share of its height that a ray goes into a stand
+        self.water_echo = self.dice.log(*world.water_echo) if self.dice.chance(0.8) else 5
+        self.waterside = world.wet & ~minimum_filter(world.wet, 3)
         self.materials = Material(*np.array(world.materials).T.copy())  # a column for each property
         shapes = np.array(world.shapes, float).reshape(-1, 11)
         rods = shapes[:, 0] == tracing.ROD
@@ -54,13 +57,20 @@ class Stage:
         xyz = origins[land] + rays[land] * distance[land, None]
         cells = self.cells(xyz)
         cover = world.cover[cells]
-        cover[world.wet[cells] & (abs(xyz[:, 2] - world.water_level) > 0.02)] = self.mud
+        cover[self.waterside[cells] & (xyz[:, 2] - world.height[cells] > 0.03)] = self.mud
         # Herbs are a porous layer, in which the ray may have stopped short of the soil.
         steepness = np.maximum(cosine[land], 0.2)
         short = world.herbs[cells] / steepness - self.dice.many.exponential(1 / self.herb_density, len(land))
+        # A stand is closed: a ray stops near its top, or finds a gap.
+        stand = world.stand[cells]
+        closed, many = np.flatnonzero(stand), self.dice.many
+        inside = many.exponential(self.stand_depth / self.leafiness**0.5, len(closed)).clip(max=0.7)
+        stopped = many.random(len(closed)) > world.gaps[cells][closed] / self.leafiness**2
+        short[closed] = stopped * (1 - inside) * world.herbs[cells][closed] / steepness[closed]
         short = np.clip(short, 0, distance[land] / 2)
         cover[short > 0] = self.turf
-        cover[short * cosine[land] > GRASS_HEIGHT] = self.grass
+        tall = short * cosine[land] > world.turf_height
+        cover[tall] = np.where(stand[tall], stand[tall], self.grass)
         distance[land] -= short
         material[land] = cover
         return Hits(distance, np.maximum(material, 0), cosine)

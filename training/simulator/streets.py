@@ -39,13 +39,23 @@ class Street:
 
 
 def lay_street(
-    world: World, frame: Frame, width: float, pavement: float = 0, hump: float = 0, span: float = 0
+    world: World,
+    frame: Frame,
+    width: float,
+    pavement: float = 0,
+    hump: float = 0,
+    span: float = 0,
+    abutment: int = 0,
 ) -> Street:
-    """Lays a street, raised by `hump` at the frame. It bridges water, and `span` metres about the frame."""
+    """Lays a street, raised by `hump` at the frame. It bridges water, and `span` metres about the frame.
+
+    A bridge reaches `abutment` metres over each bank, or a few if that is not given.
+    """
     dice = world.dice
+    abutment = abutment or dice.randint(1, 7)
     stations = np.arange(-world.size, world.size)
     cells = tuple(np.array([world.index(*frame.point(u)[:2]) for u in stations.tolist()]).T)
-    bridged = maximum_filter1d(world.wet[cells], 2 * dice.randint(1, 7) + 1) | (abs(stations) < span / 2)
+    bridged = maximum_filter1d(world.wet[cells], 2 * abutment + 1) | (abs(stations) < span / 2)
     if bridged.all():
         levels = np.full(len(stations), world.height.max() + 2)
     else:
@@ -53,7 +63,11 @@ def lay_street(
     levels = gaussian_filter1d(levels, dice.uniform(5, 14), mode="nearest")
     levels += hump * np.exp(-((stations / (span / 2 + 14 * hump + 1)) ** 2))
     if world.wet[cells].any():
-        lack = np.maximum(world.water_level + 1.2 - levels, 0) * bridged
+        wet = world.wet[cells]
+        lack = (
+            np.maximum(np.interp(stations, stations[wet], world.height[cells][wet]) + 1.2 - levels, 0)
+            * bridged
+        )
         levels += gaussian_filter1d(maximum_filter1d(lack, 21), 5)
     street = Street(frame, width / 2, pavement, stations, levels, bridged)
     _grade(world, street)

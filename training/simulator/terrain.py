@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from training.simulator.frame import Frame
 from training.simulator.parts import Part
 from training.simulator.world import World
 
@@ -88,6 +89,17 @@ def scatter_rocks(world: World) -> None:
         for _ in range(3):
             centre = place.point(dice.gauss(0, radius / 2), dice.gauss(0, radius / 2), -0.2 * radius)
             world.blob(stone, centre, radius * dice.uniform(0.6, 1), radius * dice.uniform(0.4, 0.9))
+
+
+def level(world: World, frame: Frame, length: float, width: float) -> np.ndarray:
+    """Brings the free land in a rectangle to the frame's height, with banks about it. Returns that land."""
+    u, v = frame.local(world.x, world.y)
+    beyond = np.maximum(np.maximum(abs(u) - length / 2, abs(v) - width / 2), 0)
+    slack = beyond * world.dice.uniform(0.4, 1.2)
+    world.height = np.where(
+        world.taken, world.height, np.clip(world.height, frame.z - slack, frame.z + slack)
+    )
+    return (beyond == 0) & ~world.taken
 
 
 def pave(world: World, cells: tuple[np.ndarray, np.ndarray] | np.ndarray, material: int) -> None:

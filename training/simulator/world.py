@@ -37,7 +37,12 @@ class World:
         self.cover = np.full((cells, cells), self.material(Part.SOIL), np.int32)
         self.taken = np.zeros((cells, cells), bool)
         self.wet = np.zeros((cells, cells), bool)
-        self.water_level = -math.inf
+        self.shore = np.full((cells, cells), math.inf)  # m to the water's edge, negative in the water
+        self.bed = np.zeros((cells, cells))  # height of the bottom, where it is wet
+        self.water_echo = (0.02, 1.0)  # range of the share of pulses that water answers
+        self.stand = np.zeros((cells, cells), np.int32)  # the material of closed herbs; 0 where they are open
+        self.gaps = np.ones((cells, cells))  # share of the rays that pass through a stand
+        self.turf_height = 0.15  # m: a lower hit in the herbs counts as soil
         self.route: np.ndarray | None = None  # points a metre apart on which a vehicle can drive
 
     def new_thing(self) -> None:
