@@ -13,6 +13,7 @@ from sat_pointcloud.kernels.threads import thread_limit
 from sat_pointcloud.lidar.model.fitting import fit
 from sat_pointcloud.lidar.seeds.automatic import sure_seeds
 from sat_pointcloud.lidar.seeds.class_roles import assign_roles
+from sat_pointcloud.lidar.seeds.delivery import Delivery
 from sat_pointcloud.lidar.seeds.label_counts import LabelCounts
 from sat_pointcloud.lidar.seeds.preparation import gauge_of
 from sat_pointcloud.lidar.seeds.samples import Samples
@@ -60,6 +61,14 @@ def train(
         return Model(
             **vars(fit(*assign_roles(samples, counts, options, report, to_save=to_save), frame, options))
         )
+
+
+def complete_classes(cloud: Cloud, options: Options) -> set[int]:
+    """The classes that were delivered whole in this cloud, and not clicked."""
+    with thread_limit(options.threads):
+        seeded = SeededScene.of(cloud, prepare(cloud, options), options)
+        samples = Samples.draw(seeded, None, with_features=False)
+    return set(Delivery.of(samples, LabelCounts.of(cloud, options), options).complete)
 
 
 def _survey(options: Options, source: Source) -> tuple[LabelCounts, Gauge | None]:

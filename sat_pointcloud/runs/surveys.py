@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import NoReturn
@@ -18,19 +18,21 @@ from sat_pointcloud.core.options import Options
 from sat_pointcloud.core.report import Report
 from sat_pointcloud.io.safety import remove_leftovers, work_folder
 from sat_pointcloud.model_file import Model
-from sat_pointcloud.runs import files, folders
+from sat_pointcloud.runs import files, folders, plots
+from sat_pointcloud.runs.remarks import Remarks
 from sat_pointcloud.runs.resources import Resources
 from sat_pointcloud.runs.tiling import counts, progress, training
 from sat_pointcloud.runs.tiling.batches import label_and_write
 from sat_pointcloud.runs.tiling.cluster import running
 from sat_pointcloud.runs.tiling.kinship import separate_surveys
 from sat_pointcloud.runs.tiling.labelling import Labeller
-from sat_pointcloud.runs.tiling.ledger import Ledger
+from sat_pointcloud.runs.tiling.ledger import Ledger, fingerprint
 from sat_pointcloud.runs.tiling.seeding import Seeding
 from sat_pointcloud.runs.tiling.survey import Sheet, Survey, mixed_systems
 from sat_pointcloud.runs.tiling.workspace import Workspace, scratch_folder
 
 OnFailure = Callable[[Path, SatpcError], None]
+Writer = Callable[[Mapping[Sheet, Path]], Iterator[tuple[Sheet, Report | SatpcError]]]
 
 _WITNESS_POINTS = 1_000_000
 _SCRATCH, _PROGRESS = "scratch", "progress"
@@ -90,60 +92,128 @@ def classify_folder(
     state = (folder or next(iter(targets.values())).parent) / folders.STATE
     if (state / _SCRATCH).exists():  # only a killed run leaves it
         folders.remove_drafts(state, *{target.parent for target in targets.values()})
-    groups = separate_surveys(list(targets), options)
-    if len(groups) == 1:
-        return _classify_survey(targets, state, options, resources, report, on_written)
+    model, opening = files.load_model(options), Report()
+    job = _FolderJob(targets, state, model, on_written)
+    fail = partial(job.fail, report)
+    scans = _open(list(targets), options, opening, fail, model)
+    seeding = Seeding.read(scans[0], options)
+    try:
+        with _surveyed(scans, state, options, resources, report, fail) as (space, kept):
+            space.survey.counts.check_unlabelled()
+            groups = separate_surveys(space)
+            if len(groups) == 1 and not plots.is_plot(space, groups[0]):
+                report.place = opening.place
+                job.classify_survey(space, seeding, kept)
+            else:
+                opening = Report()  # it spoke of the files as one survey
+                job.classify_apart(space, groups, kept)
+    finally:
+        report.notes[:0], report.warnings[:0] = opening.notes, opening.warnings
+    if job.up_to_date:
+        report.notes.append(f"Up to date from an earlier run: {job.up_to_date:,} of {len(targets):,} files.")
+    return job.failed
 
-    report.notes.append(f"The files are {len(groups)} unrelated surveys, so each is classified by itself.")
-    failed = []
-    for paths in groups:
-        own = Report(seconds=report.seconds, on_stage=report.on_stage)
-        try:
-            failed += _classify_survey(
-                {path: targets[path] for path in paths}, state, options, resources, own, on_written
-            )
-        except SatpcError as error:
-            failed += paths
-            own.warnings.append(f"Left out. {error}")
-        name = paths[0].name + (f" and {len(paths) - 1:,} more" if len(paths) > 1 else "")
-        own.notes, own.warnings = (
-            [f"{name}: {line}" for line in lines] for lines in (own.notes, own.warnings)
-        )
-        counts.add(report, own)
-    return failed
 
+@dataclass
+class _FolderJob:
+    targets: Mapping[Path, Path]
+    state: Path
+    model: Model | None  # the one that was given
+    on_written: Callable[[Path], None]
+    failed: list[Path] = field(default_factory=list)
+    up_to_date: int = 0
 
-def _classify_survey(
-    targets: Mapping[Path, Path],
-    state: Path,
-    options: Options,
-    resources: Resources,
-    report: Report,
-    on_written: Callable[[Path], None],
-) -> list[Path]:
-    failed: list[Path] = []
-
-    def fail(path: Path, error: SatpcError) -> None:
-        failed.append(path)
+    def fail(self, report: Report, path: Path, error: SatpcError) -> None:
+        self.failed.append(path)
         report.warnings.append(f"{path.name} is left out. {error}")
 
-    model = files.load_model(options)
-    scans = _open(list(targets), options, report, fail, model)
-    seeding = Seeding.read(scans[0], options)
-    with _surveyed(scans, state, options, resources, report, fail) as (space, kept):
-        space.survey.counts.check_unlabelled()
-        wanted, codes = {}, _codes(space.survey, seeding, model)
+    def classify_survey(self, space: Workspace, seeding: Seeding, kept: Path) -> None:
+        report = space.report
+        wanted, codes = {}, _codes(space.survey, seeding, self.model)
         for sheet in space.survey.sheets:
             try:
-                _check_output(sheet.scan, targets[sheet.scan.path], codes, options, report)
-                wanted[sheet] = targets[sheet.scan.path]
+                _check_output(sheet.scan, self.targets[sheet.scan.path], codes, space.options, report)
+                wanted[sheet] = self.targets[sheet.scan.path]
             except SatpcError as error:
-                fail(sheet.scan.path, error)
-        if wanted:
-            model = _model(space, kept, seeding, model)
-            labeller, ledger = Labeller(model, seeding, options), Ledger(state, space, model)
-            _write_unfinished(space, labeller, ledger, kept, wanted, on_written, fail)
-    return failed
+                self.fail(report, sheet.scan.path, error)
+        if not wanted:
+            return
+        model = _model(space, kept, seeding, self.model)
+        labeller, ledger = Labeller(model, seeding, space.options), Ledger(self.state, space, model)
+        write = partial(label_and_write, space, labeller, ledger, kept)
+        for sheet, outcome in self._finished(ledger, wanted, write):
+            name = sheet.scan.path.name
+            outcome.warnings = [
+                line if line.startswith(name) else f"{name}: {line}" for line in outcome.warnings
+            ]
+            counts.add(report, outcome)
+
+    def classify_apart(self, space: Workspace, groups: Sequence[list[Sheet]], kept: Path) -> None:
+        """Give each group what it would get in a folder of its own, and each plot what it gets as a file."""
+        if len(groups) > 1:
+            space.report.notes.append(
+                f"The files are {len(groups):,} unrelated surveys or plots, so each is classified by itself."
+            )
+        alone = [group[0] for group in groups if plots.is_plot(space, group)]
+        space.resources.check_workers_fit(space.options, [sheet.scan.count for sheet in alone])
+        remarks = Remarks(space.report)
+        try:
+            if alone:
+                self._classify_plots(space.narrowed(Survey(alone, apart=True), space.report), remarks)
+            for group in groups:
+                if not plots.is_plot(space, group):
+                    self._classify_group(space, group, kept, remarks)
+        finally:
+            remarks.tell()
+
+    def _classify_plots(self, space: Workspace, remarks: Remarks) -> None:
+        wanted = {sheet: self.targets[sheet.scan.path] for sheet in space.survey.sheets}
+        ledger, write = Ledger(self.state, space, self.model), partial(plots.classify_each, space)
+        for sheet, outcome in self._finished(ledger, wanted, write):
+            remarks.add(sheet.scan.path.name, outcome)
+
+    def _classify_group(self, space: Workspace, sheets: list[Sheet], kept: Path, remarks: Remarks) -> None:
+        paths = sorted(sheet.scan.path for sheet in sheets)
+        report = Report(seconds=space.report.seconds, on_stage=space.report.on_stage)
+        try:
+            own = space.narrowed(self._in_own_units(space, sheets, report), report)
+            with progress.kept_unless_finished(kept / fingerprint(list(map(str, paths)))) as own_kept:
+                self.classify_survey(own, Seeding((), space.options), own_kept)
+        except SatpcError as error:
+            self.failed += [path for path in paths if path not in self.failed]
+            report.warnings.append(f"Left out. {error}")
+        else:
+            own.keep_only(())
+        remarks.add(paths[0].name + (f" with {len(paths) - 1:,} more" if len(paths) > 1 else ""), report)
+
+    def _in_own_units(self, space: Workspace, sheets: list[Sheet], report: Report) -> Survey:
+        """The folder was read in one projection and pose. A survey that has others is read again."""
+        known = {sheet.scan.path: sheet for sheet in sheets}
+        scans = _open(sorted(known), space.options, report, _stop, self.model)
+        if any(scan.units != known[scan.path].scan.units for scan in scans):
+            with report.stage("survey"):
+                sheets = space.runner.map(partial(Sheet.of, options=space.options), scans)
+        return Survey(sheets)
+
+    def _finished(
+        self, ledger: Ledger, targets: Mapping[Sheet, Path], write: Writer
+    ) -> Iterator[tuple[Sheet, Report]]:
+        """The report of each sheet: from an earlier run, or as it is written or fails."""
+        unfinished = {}
+        for sheet, target in targets.items():
+            if earlier := ledger.recall(sheet, target):
+                yield sheet, earlier
+            else:
+                unfinished[sheet] = target
+        self.up_to_date += len(targets) - len(unfinished)
+        for sheet, outcome in write(unfinished):
+            if isinstance(outcome, SatpcError):
+                self.fail(failure := Report(), sheet.scan.path, outcome)
+                yield sheet, failure
+            else:
+                ledger.record(sheet, targets[sheet], outcome)
+                yield sheet, outcome
+                self.on_written(targets[sheet])
 
 
 def _write_only_sheet(space: Workspace, labeller: Labeller, kept: Path, target: Path) -> None:
@@ -152,33 +222,6 @@ def _write_only_sheet(space: Workspace, labeller: Labeller, kept: Path, target: 
         if isinstance(outcome, SatpcError):
             raise outcome
         counts.add(space.report, outcome)
-
-
-def _write_unfinished(
-    space: Workspace,
-    labeller: Labeller,
-    ledger: Ledger,
-    kept: Path,
-    targets: dict[Sheet, Path],
-    on_written: Callable[[Path], None],
-    on_failure: OnFailure,
-) -> None:
-    unfinished = {}
-    for sheet, target in targets.items():
-        if earlier := ledger.recall(sheet, target):
-            counts.add(space.report, earlier)
-        else:
-            unfinished[sheet] = target
-    if finished := len(targets) - len(unfinished):
-        space.report.notes.append(f"Up to date from an earlier run: {finished:,} of {len(targets):,} files.")
-    for sheet, outcome in label_and_write(space, labeller, ledger, kept, unfinished):
-        if isinstance(outcome, SatpcError):
-            on_failure(sheet.scan.path, outcome)
-            continue
-        outcome.warnings = [f"{sheet.scan.path.name}: {warning}" for warning in outcome.warnings]
-        ledger.record(sheet, targets[sheet], outcome)
-        counts.add(space.report, outcome)
-        on_written(targets[sheet])
 
 
 def _model(space: Workspace, kept: Path, seeding: Seeding, given: Model | None) -> Model:
@@ -210,7 +253,7 @@ def _surveyed(
     ):
         sheets = []
         with report.stage("survey"):
-            outcomes = runner.attempt(partial(Sheet.of, options=options), scans)
+            outcomes = runner.attempt(partial(Sheet.of, options=options, outlined=len(scans) > 1), scans)
         for scan, outcome in zip(scans, outcomes, strict=True):
             if isinstance(outcome, SatpcError):
                 on_failure(scan.path, outcome)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import zlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,7 @@ from sat_pointcloud.io import Scan
 from sat_pointcloud.lidar.seeds import masks
 from sat_pointcloud.lidar.seeds.label_counts import LabelCounts
 from sat_pointcloud.runs.tiling.box import Box
+from sat_pointcloud.runs.tiling.outline import Outline
 
 REACH = 50.0  # metres; nothing farther away has a say in a point's class
 
@@ -34,12 +35,13 @@ class Sheet:
     squares: np.ndarray  # keys of the REACH-wide squares that hold points; a stray point adds just one
     non_finite: Counter[int]  # the labels of the points that have no place, and so are in no tile
     checksum: int  # of the points, since an edit can keep a file's size and time
+    outline: Outline | None = None  # if it was asked for, and the file is small
 
     @classmethod
-    def of(cls, scan: Scan, options: Options) -> Sheet:
+    def of(cls, scan: Scan, options: Options, outlined: bool = False) -> Sheet:
         counts, bounds, squares = LabelCounts(Counter(), 0), Box.around(np.empty((0, 2))), []
         non_finite: Counter[int] = Counter()
-        checksum = 0
+        checksum, outline = 0, Outline.empty() if outlined else None
         for chunk in scan.chunks():
             for array in chunk.arrays().values():
                 checksum = zlib.crc32(np.ascontiguousarray(array).data, checksum)
@@ -49,7 +51,8 @@ class Sheet:
             bounds |= Box.around(xyz)
             squares.append(_squares(xyz))
             non_finite.update(chunk.labels[~finite].tolist())
-        return cls(scan, counts, bounds, np.unique(np.concatenate(squares)), non_finite, checksum)
+            outline = outline and outline.plus(xyz[:, :2])
+        return cls(scan, counts, bounds, np.unique(np.concatenate(squares)), non_finite, checksum, outline)
 
     @property
     def middle(self) -> int:
@@ -58,25 +61,34 @@ class Sheet:
 
 
 class Survey:
-    """Sheets from west to east, and how they adjoin."""
+    """Sheets from west to east, and how they adjoin. Sheets that stand `apart` have no neighbours."""
 
-    def __init__(self, sheets: Sequence[Sheet]) -> None:
+    def __init__(self, sheets: Sequence[Sheet], apart: bool = False) -> None:
         self.sheets = sheets = sorted(sheets, key=lambda sheet: sheet.middle)
-        self.counts = sum((sheet.counts for sheet in sheets), LabelCounts(Counter(), 0))
-        adjoining = _adjoining(sheets)
+        self.counts = total_counts(sheets)
+        adjoining = csr_array((len(sheets), len(sheets))) if apart else _adjoining(sheets)
         # The other files that may have points within REACH of a sheet's own.
         self.neighbours = {
             sheet: tuple(sheets[other] for other in sorted(others) if other != number)
             for number, (sheet, others) in enumerate(zip(sheets, adjoining.tolil().rows, strict=True))
         }
-        # Sheets that hang together, through any chain of neighbours.
-        count, site_of = connected_components(adjoining, directed=False)
-        self.sites: list[list[Sheet]] = [[] for _ in range(count)]
-        for sheet, site in zip(sheets, site_of, strict=True):
-            self.sites[site].append(sheet)
+        self.sites = connected(sheets, adjoining)
 
     def with_neighbours(self, sheets: Sequence[Sheet]) -> list[Sheet]:
         return list(dict.fromkeys(each for sheet in sheets for each in (sheet, *self.neighbours[sheet])))
+
+
+def total_counts(sheets: Iterable[Sheet]) -> LabelCounts:
+    return sum((sheet.counts for sheet in sheets), LabelCounts(Counter(), 0))
+
+
+def connected(sheets: Sequence[Sheet], links: csr_array) -> list[list[Sheet]]:
+    """Sheets that hang together, through any chain of links."""
+    count, group_of = connected_components(links, directed=False)
+    groups: list[list[Sheet]] = [[] for _ in range(count)]
+    for sheet, group in zip(sheets, group_of, strict=True):
+        groups[group].append(sheet)
+    return groups
 
 
 def mixed_systems(scans: Sequence[Scan]) -> list[str]:

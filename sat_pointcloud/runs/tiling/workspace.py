@@ -6,7 +6,7 @@ import os
 import shutil
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import count
 from operator import call
@@ -33,6 +33,10 @@ class Workspace:
     report: Report
     _spills: dict[Sheet, Spill] = field(default_factory=dict)
     _numbers: Iterator[int] = field(default_factory=count)
+
+    def narrowed(self, survey: Survey, report: Report) -> Workspace:
+        """The same workers and scratch space, for some of the files."""
+        return replace(self, survey=survey, report=report, _spills={})
 
     def new_path(self, suffix: str) -> Path:
         return self.scratch / f"{next(self._numbers)}{suffix}"
