@@ -8,7 +8,15 @@ import typer
 
 from sat_pointcloud.cli.display import Cell, class_label, print_table
 from sat_pointcloud.cli.flags import option_flags
+from sat_pointcloud.core.classes import GROUND
 from sat_pointcloud.core.options import Options
+
+_GROUND_TITLES = {
+    "type_1": "type I error",
+    "type_2": "type II error",
+    "total": "total error",
+    "kappa": "kappa",
+}
 
 
 @option_flags(("unlabelled", "label_field"))
@@ -33,11 +41,25 @@ def evaluate(
         return
     print(
         f"Overall accuracy {_percent(scores['accuracy'])}%, mIoU {_percent(scores['miou'])}%, "
-        f"on {scores['scored']:,} of {scores['points']:,} points\n"
+        f"kappa {_percent(scores['kappa'])}%, on {scores['scored']:,} of {scores['points']:,} points"
     )
+    print(*_ground_lines(scores, options), "", sep="\n")
     print_table(_class_rows(scores))
     print()
     print_table(_confusion_rows(scores))
+
+
+def _ground_lines(scores: dict[str, Any], options: Options) -> list[str]:
+    if all(entry["code"] != GROUND for entry in scores["classes"]):
+        return []
+    errors = ", ".join(
+        f"{title} {'undefined' if scores['ground'][key] is None else format(scores['ground'][key], '.2%')}"
+        for key, title in _GROUND_TITLES.items()
+    )
+    lines = [f"Ground: {errors}"]
+    if 1 in options.unlabelled and scores["scored"] < scores["points"]:
+        lines.append("If the truth leaves its objects in class 1, give --unlabelled 0 to score them too.")
+    return lines
 
 
 def _class_rows(scores: dict[str, Any]) -> list[list[Cell]]:

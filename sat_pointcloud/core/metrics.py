@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sat_pointcloud.core.classes import class_name
+from sat_pointcloud.core.classes import GROUND, class_name
 from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.core.errors import SatpcError
 
@@ -30,6 +30,8 @@ def score(result: np.ndarray, truth: np.ndarray, unlabelled: Sequence[int]) -> d
         "accuracy": float(right.sum() / actual.sum()),
         # A class that only the result has already costs the classes that it was taken from.
         "miou": float(iou[actual > 0].mean()),
+        "kappa": _kappa(confusion),
+        "ground": _ground_errors(confusion, codes == GROUND),
         "classes": [
             {
                 "code": code,
@@ -42,6 +44,25 @@ def score(result: np.ndarray, truth: np.ndarray, unlabelled: Sequence[int]) -> d
             for row, code in enumerate(codes.tolist())
         ],
         "confusion": confusion.tolist(),
+    }
+
+
+def _kappa(confusion: np.ndarray) -> float | None:
+    """Cohen's: the share of the disagreement to be expected by chance that is avoided."""
+    total = confusion.sum()
+    by_chance = 1 - (confusion.sum(axis=1) / total) @ (confusion.sum(axis=0) / total)
+    return float(1 - (1 - confusion.trace() / total) / by_chance) if by_chance else None
+
+
+def _ground_errors(confusion: np.ndarray, is_ground: np.ndarray) -> dict[str, float | None]:
+    """As in the ISPRS filter test (Sithole and Vosselman, 2004), where all other classes are objects."""
+    sides = np.array([is_ground, ~is_ground], int)
+    (kept, rejected), (accepted, removed) = table = sides @ confusion @ sides.T
+    return {
+        "type_1": float(rejected / (kept + rejected)) if kept + rejected else None,
+        "type_2": float(accepted / (accepted + removed)) if accepted + removed else None,
+        "total": float((rejected + accepted) / table.sum()),
+        "kappa": _kappa(table),
     }
 
 

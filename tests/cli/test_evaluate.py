@@ -24,6 +24,9 @@ def test_table_and_json_agree(las):
     buildings = next(entry["points"] for entry in scores["classes"] if entry["code"] == 6)
     assert scores["accuracy"] == pytest.approx(1 - buildings / len(las))
     assert f"mIoU {100 * scores['miou']:.1f}%" in text
+    assert f"kappa {scores['kappa']:.1%}" in text
+    assert f"type I error 0.00%, type II error {scores['ground']['type_2']:.2%}" in text
+    assert "--unlabelled" not in text
     rows = [line.split() for line in text.splitlines()]
     assert ["6", "building", f"{buildings:,}", "-", "0.0", "0.0"] in rows
     assert ["6", "building", f"{buildings:,}", "0", "0", "0", "0", "0"] in rows
@@ -33,6 +36,17 @@ def test_unlabelled_truth_is_not_scored(las):
     las.write("result.las")
     done = succeeds("evaluate", "result.las", "truth.las", "--unlabelled", "building", "--json")
     assert json.loads(done.stdout)["accuracy"] == 1
+
+
+def test_objects_in_class_1_are_not_left_out_in_silence(las):
+    las.classification[las.classification != 2] = 1
+    las.write("ground.las")
+    text = succeeds("evaluate", "truth.las", "ground.las").stdout
+    assert "type II error undefined" in text
+    assert "--unlabelled 0" in text
+    assert (
+        "type II error 0.00%" in succeeds("evaluate", "truth.las", "ground.las", "--unlabelled", "0").stdout
+    )
 
 
 def test_a_copy_with_another_scale_and_no_crs_holds_the_same_points(las):

@@ -16,6 +16,8 @@ def test_scores_match_scikit_learn():
     assert scores["scored"] == len(pair[0])
     assert scores["accuracy"] == pytest.approx(reference.accuracy_score(*pair))
     assert scores["miou"] == pytest.approx(reference.jaccard_score(*pair, labels=true_codes, average="macro"))
+    assert scores["kappa"] == pytest.approx(reference.cohen_kappa_score(*pair))
+    assert scores["ground"]["kappa"] == pytest.approx(reference.cohen_kappa_score(*np.equal(pair, 2)))
     assert scores["confusion"] == reference.confusion_matrix(*pair).tolist()
     for key, measure in [("precision", reference.precision_score), ("recall", reference.recall_score)]:
         ours = [entry[key] for entry in scores["classes"] if entry["code"] in true_codes]
@@ -26,6 +28,20 @@ def test_an_undefined_ratio_is_none():
     missed, invented = score(np.array([9]), np.array([2]), unlabelled=())["classes"]
     assert (missed["precision"], missed["recall"], missed["iou"]) == (None, 0, 0)
     assert (invented["precision"], invented["recall"], invented["iou"]) == (0, None, None)
+
+
+def test_ground_errors_are_those_of_the_isprs_filter_test():
+    truth = np.repeat([2, 2, 6, 5, 5], [90, 10, 15, 5, 280])
+    result = np.repeat([2, 1, 2, 2, 6], [90, 10, 15, 5, 280])
+    ground = score(result, truth, unlabelled=())["ground"]
+    assert (ground["type_1"], ground["type_2"], ground["total"]) == (10 / 100, 20 / 300, 30 / 400)
+
+
+@pytest.mark.parametrize(("code", "type_1", "type_2"), [(2, 0, None), (6, None, 0)])
+def test_one_class_has_no_kappa_and_one_type_of_error(code, type_1, type_2):
+    scores = score(np.full(7, code), np.full(7, code), unlabelled=())
+    assert scores["kappa"] is None
+    assert scores["ground"] == {"type_1": type_1, "type_2": type_2, "total": 0, "kappa": None}
 
 
 def test_truth_without_labels_is_refused():

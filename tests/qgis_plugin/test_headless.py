@@ -52,6 +52,7 @@ def test_each_command_gives_what_the_command_line_gives(qgis_process):
     results = run(qgis_process, "evaluate", INPUT="q.ply", TRUTH="pdal://truth.las")["results"]
     scores = json.loads(succeeds("evaluate", "c.ply", "truth.las", "--json").stdout)
     assert (results["ACCURACY"], results["MIOU"]) == (scores["accuracy"], scores["miou"])
+    assert (results["KAPPA"], results["GROUND_TYPE_2"]) == (scores["kappa"], scores["ground"]["type_2"])
 
 
 def test_an_error_is_satpcs_own_line_and_names_the_layer(qgis_process):

@@ -12,6 +12,8 @@ from satpc_qgis import parameters as p
 from satpc_qgis.algorithms.command import Command, Job
 from satpc_qgis.log import push_table
 
+_GROUND_ERRORS = {"type_1": "type I", "type_2": "type II", "total": "total"}
+
 
 class Evaluate(Command):
     NAME = "evaluate"
@@ -19,7 +21,8 @@ class Evaluate(Command):
     HELP = (
         "Scores a classified scan against the same points with their true classes.",
         "The log has precision, recall and IoU for each class, and the confusion matrix. Points whose truth "
-        "is unlabelled are not scored. Accuracy and mean IoU, from 0 to 1, are outputs for the modeller.",
+        "is unlabelled are not scored. Accuracy, mean IoU, kappa and the ground's errors, from 0 to 1, are "
+        "outputs for the modeller.",
     )
     FLAGS = (p.UNLABELLED, p.TRUTH_FIELD)
 
@@ -29,12 +32,20 @@ class Evaluate(Command):
         self.add_flag_parameters()
         self.addOutput(QgsProcessingOutputNumber("ACCURACY", "Overall accuracy"))
         self.addOutput(QgsProcessingOutputNumber("MIOU", "Mean IoU"))
+        self.addOutput(QgsProcessingOutputNumber("KAPPA", "Cohen's kappa"))
+        for key, title in _GROUND_ERRORS.items():
+            self.addOutput(QgsProcessingOutputNumber(f"GROUND_{key.upper()}", f"Ground, {title} error"))
         self.addOutput(QgsProcessingOutputString("SCORES", "All scores, as JSON"))
 
     def work(self, job: Job) -> dict[str, Any]:
         scores = json.loads("".join(job.run(["--json"], [job.scan("INPUT").path, job.scan("TRUTH").path])))
         push_table(job.feedback, _table(scores))
-        return {"ACCURACY": scores["accuracy"], "MIOU": scores["miou"], "SCORES": json.dumps(scores)}
+        ground = scores.get("ground", {})  # an earlier satpc gives neither this nor kappa
+        return {
+            **{key.upper(): scores.get(key) for key in ("accuracy", "miou", "kappa")},
+            **{f"GROUND_{key.upper()}": ground.get(key) for key in _GROUND_ERRORS},
+            "SCORES": json.dumps(scores),
+        }
 
 
 def _table(scores: dict[str, Any]) -> list[str]:
@@ -51,4 +62,12 @@ def _table(scores: dict[str, Any]) -> list[str]:
     for entry, counts in zip(entries, scores["confusion"], strict=True):
         ratios = [percent(entry[key]) for key in ("precision", "recall", "iou")]
         lines.append(row(classes.label(entry["code"]), [*ratios, *(f"{count:,}" for count in counts)]))
-    return [f"Overall accuracy {percent(scores['accuracy'])}, mean IoU {percent(scores['miou'])}", "", *lines]
+    ground = scores.get("ground", {})
+    return [
+        f"Overall accuracy {percent(scores['accuracy'])}, mean IoU {percent(scores['miou'])}, "
+        f"kappa {percent(scores.get('kappa'))}",
+        "Ground errors: "
+        + ", ".join(f"{title} {percent(ground.get(key))}" for key, title in _GROUND_ERRORS.items()),
+        "",
+        *lines,
+    ]
