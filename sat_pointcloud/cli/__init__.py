@@ -14,7 +14,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from sat_pointcloud import __version__
-from sat_pointcloud.cli import classifying, evaluating, integration, memory, surveys, viewing
+from sat_pointcloud.cli import classifying, evaluating, integration, memory, surveys, viewing, wildcards
 from sat_pointcloud.cli.display import tell
 from sat_pointcloud.core.errors import SatpcError
 
@@ -25,14 +25,17 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-app.command()(classifying.classify)
-app.command()(classifying.refine)
-app.command()(surveys.train)
-app.command()(evaluating.evaluate)
-app.command()(viewing.view)
-app.command()(viewing.label)
-app.command()(integration.pipeline)
-app.command()(integration.doctor)
+for _command in (
+    classifying.classify,
+    classifying.refine,
+    surveys.train,
+    evaluating.evaluate,
+    viewing.view,
+    viewing.label,
+    integration.pipeline,
+    integration.doctor,
+):
+    app.command()(wildcards.expanding(_command))
 
 
 def _print_version(asked: bool) -> None:
@@ -68,7 +71,8 @@ def main() -> None:
 def run(arguments: Sequence[str] | None = None) -> None:
     """Run one command and exit. What a user can cure is one line; only a bug gets a traceback."""
     try:
-        app(arguments, prog_name="satpc")
+        # Typer would take every argument for a pattern, and so write to out1.laz in place of out[1].laz.
+        app(arguments, prog_name="satpc", windows_expand_args=False)
     except SatpcError as error:
         _fail(error)
     except OSError as error:

@@ -1,6 +1,8 @@
-"""Windows cannot run here, so its documented behaviour is played to our side."""
+"""What differs on Windows. Elsewhere its documented behaviour is played to our side. See also `.ci/wine`."""
 
 import os
+import shutil
+import subprocess
 import tempfile
 from importlib.util import find_spec
 from pathlib import Path
@@ -8,10 +10,55 @@ from pathlib import Path
 import pytest
 
 from sat_pointcloud import io
+from sat_pointcloud.cli import wildcards
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.io import safety
 from sat_pointcloud.runs import resources
+from tests.doors import COMMAND, ROOT, classes, refusal, small_scan, succeeds
 from tests.runs.surveys import names_in
+
+
+def test_brackets_in_a_name_do_not_lead_to_another_file():
+    """In a process of its own, since Typer expands only the real command line."""
+    small_scan()[0].write("tile[1].las")
+    for name in "tile1.las", "out1.las":
+        Path(name).write_text("another")
+    done = subprocess.run([*COMMAND, "classify", "tile[1].las", "out[1].las"], capture_output=True)
+    assert done.returncode == 0, done.stderr
+    assert classes("out[1].las").all()
+    assert Path("out1.las").read_text() == "another"
+
+
+@pytest.fixture
+def plots(monkeypatch):
+    """Two scans, and a shell that expands nothing."""
+    monkeypatch.setattr(wildcards, "_WINDOWS", True)
+    Path("plots[2]").mkdir()
+    small_scan()[0].write("plots[2]/a.las")
+    shutil.copy("plots[2]/a.las", "plots[2]/b.las")
+
+
+def test_wildcards_name_inputs_and_never_outputs(plots):
+    Path("m1.satpc").write_text("another")
+    succeeds("train", "plots[2]/*.las", "--model", "m[1].satpc")
+    succeeds("train", "plots[2]/a.las", "plots[2]/b.las", "--model", "named.satpc")
+    assert Path("m1.satpc").read_text() == "another"
+    succeeds("classify", "plots[2]/a*", "first.las", "--model", "m[1].satpc")
+    succeeds("classify", "plots[2]/a.las", "second.las", "--model", "nam*.satpc")
+    assert Path("first.las").read_bytes() == Path("second.las").read_bytes()
+
+
+def test_a_wildcard_must_match_what_the_command_takes(plots):
+    assert "matches 2 files, and one is wanted" in refusal("classify", "plots[2]/*.las", "out.las")
+    assert "*.laz" in refusal("classify", "plots[2]/*.laz", "out.las")
+
+
+def test_the_home_and_variables_are_spelt_out(plots, monkeypatch):
+    for name in "HOME", "USERPROFILE":
+        monkeypatch.setenv(name, str(Path("plots[2]").absolute()))
+    monkeypatch.setenv("PLUGINS", str(ROOT / "plugins"))
+    succeeds("classify", "~/a.las", "~/$PLUGINS.las", "--seeds", "$PLUGINS/seeds.geo*")
+    assert classes("plots[2]/$PLUGINS.las").all()
 
 
 def test_a_folder_that_denies_writing_is_tried_once(monkeypatch):
