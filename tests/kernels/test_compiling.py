@@ -9,10 +9,12 @@ from pathlib import Path
 import compiling as benchmark
 import numpy as np
 import pytest
+from packaging.requirements import Requirement
 
 from sat_pointcloud.kernels import machine_code, precompiling
 from sat_pointcloud.kernels.kernel import Kernel
 from sat_pointcloud.kernels.threads import kernel
+from tests.test_dependencies import PROJECT
 
 # Stands for a first run that meets a kernel near the end of the list. Prints who compiled the last one.
 FIRST_RUN = """
@@ -50,6 +52,12 @@ def test_other_processes_compile_ahead_where_they_can(tmp_path, threads, executa
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     done = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True, text=True)
     assert (done.stdout.strip(), done.stderr) == (who, "")
+
+
+@pytest.mark.parametrize("name", ["numba", "llvmlite"])
+def test_a_series_that_was_never_tried_is_not_installed(name):
+    [needed] = [r for r in map(Requirement, PROJECT["dependencies"]) if r.name == name and not r.marker]
+    assert "<" in {clause.operator for clause in needed.specifier}
 
 
 def test_a_later_run_does_without_numba(tmp_path):
