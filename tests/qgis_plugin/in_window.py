@@ -1,15 +1,19 @@
 """What a user does in QGIS's window. It runs in QGIS's Python, and serves the fixture `window`."""
 
 import faulthandler
+import gc
 import json
 import os
 import sys
 import time
 import traceback
+from pathlib import Path
+from unittest.mock import patch
 
 import processing
 import pyplugin_installer
 from qgis.core import (
+    Qgis,
     QgsApplication,
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
@@ -29,7 +33,7 @@ from qgis.core import (
     QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QSize, QTimer
-from qgis.PyQt.QtWidgets import QAction, QPushButton, QTextEdit
+from qgis.PyQt.QtWidgets import QAction, QApplication, QPushButton, QTextEdit
 from qgis.utils import iface
 
 PATIENCE = 240  # seconds for one request; a dialog that waits for a click must not hang the tests
@@ -38,6 +42,53 @@ project = QgsProject.instance()
 
 def install_plugin(path):
     pyplugin_installer.instance().installFromZipFile(path)
+
+
+def version():
+    return Qgis.versionInt()
+
+
+def choose(title):
+    next(action for action in iface.mainWindow().findChildren(QAction) if action.text() == title).trigger()
+
+
+def dialogs_that_last():
+    """Open two from the menu. Here they have no parent, which would keep them alive in QGIS 3."""
+    create = processing.createAlgorithmDialog
+
+    def orphan(algorithm):
+        dialog = create(algorithm)
+        dialog.setParent(None)
+        return dialog
+
+    with patch.object(processing, "createAlgorithmDialog", orphan):
+        choose("Classify…")
+        choose("Install satpc…")
+    gc.collect()
+    QgsApplication.processEvents()
+    shown = [each for each in QApplication.topLevelWidgets() if hasattr(each, "runAlgorithm")]
+    return sorted(each.algorithm().name() for each in shown if each.isVisible() and each.close())
+
+
+def make_environment(own_home):
+    """As if QGIS's own Python were in that folder. Gives the log."""
+    from satpc_qgis import installation, places
+
+    feedback = QgsProcessingFeedback()
+    with patch.object(sys, "exec_prefix", own_home):
+        installation.make_environment(Path("made").absolute(), places.pythons(), feedback)
+    return feedback.textLog()
+
+
+def classify_by_windows_rule(runs):
+    """A file that QGIS has open counts as held."""
+    from satpc_qgis import held_files
+
+    def is_open(file):
+        return any(os.path.realpath(link) == str(file) for link in Path("/proc/self/fd").iterdir())
+
+    with patch.object(held_files, "is_held", is_open):
+        return [run_in_dialog("classify", parameters) for parameters in runs]
 
 
 def help_texts():
@@ -62,8 +113,7 @@ def draw_and_classify(scan, polygons):
     cloud = project.addMapLayer(QgsPointCloudLayer(scan, "scan", "pdal"))
     wait_until_counted(cloud)
     project.setCrs(QgsCoordinateReferenceSystem("EPSG:3857"))
-    actions = iface.mainWindow().findChildren(QAction)
-    next(action for action in actions if action.text() == "New Seed Layer (Polygons)").trigger()
+    choose("New Seed Layer (Polygons)")
     seeds, drawn = iface.activeLayer(), QgsVectorLayer(polygons)
     for original in drawn.getFeatures():
         feature, geometry = QgsFeature(seeds.fields()), original.geometry()

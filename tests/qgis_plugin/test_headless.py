@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -57,7 +58,8 @@ def test_each_command_gives_what_the_command_line_gives(qgis_process):
 
 def test_an_error_is_satpcs_own_line_and_names_the_layer(qgis_process):
     small_scan()[0].write("in.las")
-    Path("roofs.geojson").write_text(POLYGONS.read_text().replace('"class": 6', '"class": "roof"'))
+    as_text = re.sub(r'"class": (\d+)', r'"class": "\1"', POLYGONS.read_text())  # QGIS 3.40 cannot read a mix
+    Path("roofs.geojson").write_text(as_text.replace('"6"', '"roof"'))
     done = qgis_process(
         "run", "satpc:classify", "--", "INPUT=in.las", "SEEDS=roofs.geojson", "OUTPUT=out.las"
     )
@@ -67,9 +69,17 @@ def test_an_error_is_satpcs_own_line_and_names_the_layer(qgis_process):
     assert not Path("out.las").exists()
 
 
+def test_a_chosen_python_that_will_not_do_is_refused(qgis_process):
+    done = qgis_process("run", "satpc:install", "--", "PYTHON=/bin/sh")
+    assert done.returncode != 0
+    assert "/bin/sh is not that: choose another" in done.stderr
+
+
 def test_it_makes_its_own_satpc_when_there_is_none(qgis_process):
     folders = os.environ["PATH"].split(os.pathsep)
     bare = {"PATH": os.pathsep.join(each for each in folders if not shutil.which("satpc", path=each))}
+    # Another home has no satpc in it. pip keeps its cache.
+    bare |= {"HOME": str(Path.cwd()), "XDG_CACHE_HOME": os.getenv("XDG_CACHE_HOME", Path.home() / ".cache")}
     las, truth = small_scan()
     las.write("in.las")
     classify = ["run", "satpc:classify", "--", "INPUT=in.las", f"SEEDS={POLYGONS}", "OUTPUT=out.las"]

@@ -4,6 +4,8 @@ import json
 import os
 import re
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -99,6 +101,29 @@ def test_the_map_shows_an_output_that_was_written_over(window, scan):
     assert 9 in second["drawn"]
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="asks Linux which files are open")
+def test_on_windows_a_result_on_the_map_is_corrected_under_a_new_name(window, scan):
+    output, polygons = Path("out.copc.laz").absolute(), ROOT / "plugins" / "seeds.geojson"
+    parameters = {"INPUT": scan, "OUTPUT": output}
+    first, second = window("classify_by_windows_rule", [parameters, {**parameters, "SEEDS": polygons}])
+    assert [Path(run["layers"][0]["path"]).name for run in (first, second)] == [output.name, "out-2.copc.laz"]
+    assert "out.copc.laz is in use, so this result is out-2.copc.laz" in second["log"]
+    assert f"--previous={output}" in second["log"]
+
+
+def test_the_menus_dialogs_stay_open(window):
+    assert window("dialogs_that_last") == ["classify", "install"]
+
+
+def test_a_python_whose_environments_cannot_start_is_passed_over(window):
+    """As the one in QGIS's bundle for macOS, which needs a PYTHONHOME that only its wrapper sets."""
+    wrapper = program(f"""{sys.executable} "$@" $([ "$2" = venv ] && echo --without-pip) || exit
+        [ "$2" != venv ] || ln -sf /bin/false "$4/bin/python" """).rename("python")
+    log = window("make_environment", Path.cwd())
+    assert f"{wrapper.absolute()} cannot make an environment that starts" in log
+    assert subprocess.check_output(["made/bin/python", "-m", "pip", "--version"]).startswith(b"pip ")
+
+
 def test_an_output_that_qgis_cannot_open_gets_a_warning(window, scan):
     seen = window("run_in_dialog", "classify", {"INPUT": scan, "OUTPUT": Path("out.ply").absolute()})
     assert seen["layers"] == []
@@ -112,7 +137,8 @@ def test_a_survey_comes_back_as_one_layer(window, qgis_process):
     qgis_process("run", "pdal:virtualpointcloud", "--", *files, f"OUTPUT={Path('in.vpc').absolute()}")
     [layer] = window("run_in_dialog", "classify", {"INPUT": Path("in.vpc").absolute()})["layers"]
     assert (Path(layer["path"]).suffix, layer["points"], layer["crs"]) == (".vpc", len(las), "EPSG:25832")
-    assert {2, 6} <= set(layer["drawn"])
+    if window("version") >= 34200:  # before that, QGIS draws only outlines from afar
+        assert {2, 6} <= set(layer["drawn"])
     assert 2 in layer["drawn_close_by"]
 
 

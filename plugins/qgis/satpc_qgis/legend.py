@@ -49,7 +49,8 @@ class Legend(QgsProcessingLayerPostProcessorInterface):
         renderer = QgsPointCloudClassifiedRenderer("Classification", categories)
         renderer.setPointSize(_POINT_SIZE)
         renderer.setDrawOrder2d(Qgis.PointCloudDrawOrder.BottomToTop)  # as seen from above
-        renderer.setZoomOutBehavior(Qgis.PointCloudZoomOutRenderBehavior.RenderOverview)  # of a .vpc
+        if hasattr(renderer, "setZoomOutBehavior"):  # QGIS 3.40 cannot draw the overview of a .vpc
+            renderer.setZoomOutBehavior(Qgis.PointCloudZoomOutRenderBehavior.RenderOverview)
         layer.setRenderer(renderer)
         if self._crs.isValid():
             layer.setCrs(self._crs)

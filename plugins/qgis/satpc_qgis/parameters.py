@@ -33,7 +33,7 @@ class ScanInput(QgsProcessingParameterPointCloudLayer):
         return bool(super().checkValueIsAcceptable(value, None))
 
     def createFileFilter(self) -> str:
-        return "Point clouds (*.las *.laz *.ply *.vpc *.LAS *.LAZ *.PLY);;All files (*.*)"
+        return "Point clouds (*.las *.laz *.ply *.vpc *.vpz *.LAS *.LAZ *.PLY);;All files (*.*)"
 
     def clone(self) -> ScanInput:
         return ScanInput(self)

@@ -6,7 +6,8 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from qgis.core import Qgis, QgsApplication, QgsProject
-from qgis.PyQt.QtWidgets import QAction, QPushButton
+from qgis.PyQt import sip
+from qgis.PyQt.QtWidgets import QAction, QPushButton, QWidget
 
 from satpc_qgis import program, seeds
 from satpc_qgis.provider import Provider
@@ -15,6 +16,9 @@ if TYPE_CHECKING:
     from qgis.gui import QgisInterface
 
 MENU = "&satpc"
+
+# From QGIS 4.2, a dialog that Python does not hold on to loses its Python half.
+_dialogs: list[QWidget] = []
 
 
 class Plugin:
@@ -81,4 +85,6 @@ def _open_dialog(algorithm: str) -> None:
     """It leaves the map free, so that one can draw between two runs."""
     import processing
 
-    processing.createAlgorithmDialog(algorithm).show()
+    dialog = processing.createAlgorithmDialog(algorithm)
+    _dialogs[:] = [*(each for each in _dialogs if not sip.isdeleted(each)), dialog]
+    dialog.show()

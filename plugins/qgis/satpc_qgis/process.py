@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from queue import Empty, SimpleQueue
@@ -17,6 +18,7 @@ OnLine = Callable[[str], None]
 # These point at QGIS's own Python, PROJ, GDAL and Qt, which do not fit the libraries of another Python.
 _QGIS_VARIABLES = ("PYTHON", "PROJ_", "GDAL_", "OGR_", "GEOTIFF_", "PDAL_", "QT_", "__PYVENV_LAUNCHER__")
 _POLL = 0.1  # seconds between two looks at the Cancel button
+_PATIENCE = 60  # seconds for a program to answer a short question
 _GRACE = 3.0  # seconds for a stopped program to tidy up, before it is killed
 
 
@@ -61,6 +63,19 @@ def run(
     finally:
         if process.poll() is None:
             _stop(process)
+
+
+def ask(command: Sequence[str]) -> str:
+    """What a short command prints, or why it printed nothing."""
+    lines: list[str] = []
+    deadline = time.monotonic() + _PATIENCE
+    try:
+        run(command, lines.append, lines.append, lambda: time.monotonic() > deadline)
+    except OSError as error:
+        return error.strerror or str(error)
+    except Cancelled:
+        return "it does not answer"
+    return "\n".join(lines)
 
 
 def clean_environment() -> dict[str, str]:

@@ -15,7 +15,7 @@ from qgis.core import (
     QgsProcessingUtils,
 )
 
-from satpc_qgis import legend
+from satpc_qgis import held_files, legend
 from satpc_qgis import parameters as p
 from satpc_qgis.algorithms.command import Command, Job, Scan
 
@@ -155,6 +155,12 @@ class _Output:
         is_temporary = Path(QgsProcessingUtils.tempFolder(job.context)) in self.path.parents
         if scan.is_survey and is_temporary:
             self.path = self.path.with_name(self.path.name.partition(".")[0] + ".vpc")
+        if self._details and (free := held_files.free_name(self.path)) != self.path:
+            job.feedback.pushWarning(
+                f"{self.path.name} is in use, so this result is {free.name}. To write over a file on "
+                "Windows, first remove its layer from the map."
+            )
+            self.path = free
 
     def write(self, arguments: Sequence[str], previous: Path | None = None) -> None:
         job, report = self._job, self._job.scratch / "report.json"

@@ -109,7 +109,7 @@ class Scan:
 
     @property
     def is_survey(self) -> bool:
-        return self.path.is_dir() or self.path.suffix.lower() == ".vpc"
+        return self.path.is_dir() or self.path.suffix.lower() in (".vpc", ".vpz")
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,12 @@ from qgis.core import (
     QgsProcessingException,
     QgsProcessingFeedback,
     QgsProcessingOutputFolder,
+    QgsProcessingParameterFile,
 )
 
-from satpc_qgis import process, program
+from satpc_qgis import installation, process, program
 from satpc_qgis.algorithms.command import Algorithm
-from satpc_qgis.parameters import Values
+from satpc_qgis.parameters import Values, described
 
 
 class Install(Algorithm):
@@ -32,13 +33,16 @@ class Install(Algorithm):
         return (super().flags() | flag.HideFromModeler) & ~flag.SupportsBatch
 
     def initAlgorithm(self, configuration: Values | None = None) -> None:
+        python = QgsProcessingParameterFile("PYTHON", "Python", optional=True)
+        python.setFileFilter("All files (*)")  # the default takes only a name with a dot
+        self.addParameter(described(python, "Version 3.11 or newer. By default the first found that works."))
         self.addOutput(QgsProcessingOutputFolder("FOLDER", "Environment"))
 
     def processAlgorithm(
         self, parameters: Values, context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> dict[str, Any]:
         try:
-            folder = program.install(feedback)
+            folder = installation.install(feedback, self.parameterAsString(parameters, "PYTHON", context))
         except process.Cancelled:
             raise QgsProcessingException("Cancelled.") from None
         if chosen := program.chosen_program():
