@@ -1,7 +1,8 @@
 """The warm start for cleaning a classified scan: its own labels, weighed against what the points look like.
 
 By Bayes' rule, P(class | looks, label) ∝ P(class | looks) · P(label | class). A forest learns the first
-factor from the scan itself. The second is measured where the forest is surest.
+factor from the scan itself. The second is measured where the forest is surest. Being rare is no evidence
+against a label, in either factor.
 """
 
 import numpy as np
@@ -20,7 +21,8 @@ _TREES = 32
 _MIN_ROWS = 40  # leaves wide enough for the right labels to outvote the wrong
 _SQUARE = 48  # spacings
 _SUPPORT = 0.3  # share of its neighbours that must have a point's label, for the first forest to learn it
-_LARGE_PATCH = 100  # points
+_LARGE_PATCH, _LARGE_SHARE = 100, 0.1  # points, or the share of its class
+_LEAST_WEIGHT = 1000  # points that a class counts for, so that it can win a leaf
 _SUREST = 0.3  # share of each class on which P(label | class) is measured
 _LEAST_DOUBT = 0.02  # share of the labels taken to be wrong, even if none seems so
 _LEAST_VOTE = 0.003
@@ -50,7 +52,8 @@ def _backing(neighbours: np.ndarray, ranks: np.ndarray) -> tuple[np.ndarray, np.
     patch_of = connected(
         np.where(alike, neighbours, np.arange(len(ranks), dtype=np.uint32)[:, None]), supported
     )
-    return supported, np.bincount(patch_of)[patch_of] >= _LARGE_PATCH
+    large = np.clip(_LARGE_SHARE * np.bincount(ranks + 1), 2, _LARGE_PATCH)[ranks + 1]
+    return supported, np.bincount(patch_of)[patch_of] >= large
 
 
 def _votes_from_elsewhere(
@@ -66,7 +69,7 @@ def _votes_from_elsewhere(
     black = (squares[:, 0] + squares[:, 1]) % 2 == 0
     votes = np.empty((len(scene), classes), np.float32)
     for judged in black, ~black:
-        points, weights = [], []
+        points, weights, lifts = [], [], np.ones(classes, np.float32)
         for rank in range(classes):
             choices = (
                 (ranks == rank) & believed & (settled | ~judged),
@@ -76,13 +79,17 @@ def _votes_from_elsewhere(
             members = next(np.flatnonzero(choice) for choice in choices if choice.any())
             drawn = members[winners(scene.tickets[members], _PER_CLASS)]
             points.append(drawn[np.argsort(scene.tickets[drawn])])
-            weights.append(np.full(len(drawn), len(members) / len(drawn)))
+            if choices[0].any():
+                lifts[rank] = max(1, _LEAST_WEIGHT / len(members))
+            weights.append(np.full(len(drawn), lifts[rank] * len(members) / len(drawn)))
         sample = np.concatenate(points)
         rows = seeded.features.rows(sample)
         forest = Forest.fit(
             rows, ranks[sample], classes, _TREES, weights=np.concatenate(weights), min_rows=_MIN_ROWS
         )
-        votes[judged] = forest.predict(seeded.features, np.flatnonzero(judged))
+        # The lift lets a rare class keep its own points, and must not win it any others.
+        undone = np.where(ranks[judged, None] == np.arange(classes), np.float32(1), lifts)
+        votes[judged] = normalised(forest.predict(seeded.features, np.flatnonzero(judged)) / undone)
     return votes
 
 
@@ -99,4 +106,17 @@ def _likelihoods(votes: np.ndarray, given: np.ndarray) -> np.ndarray:
     wrong = max(1 - np.trace(counts) / counts.sum(), _LEAST_DOUBT)
     typical = np.where(np.eye(classes), 1 - wrong, wrong / max(classes - 1, 1))
     measured = normalised(counts + 100 * typical)
-    return np.vstack([(measured + typical).T / 2, np.ones(classes)]).astype(np.float32)
+    sizes, labels = (np.bincount(each[given >= 0], minlength=classes) for each in (judged, given))
+    table = _within_counts((measured + typical) / 2, counts, sizes, labels)
+    return np.vstack([table.T, np.ones(classes)]).astype(np.float32)
+
+
+def _within_counts(table: np.ndarray, seen: np.ndarray, sizes: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Lower the chances of a wrong label until they account for little more of it than was `seen`.
+
+    The least doubt about a large class would otherwise explain every label of a rare one away.
+    """
+    wrong = ~np.eye(len(table), dtype=bool)
+    found = sizes @ (seen * wrong / np.maximum(seen.sum(axis=1, keepdims=True), 1))
+    allowed, implied = np.minimum(found + _LEAST_DOUBT * labels, labels), sizes @ (table * wrong)
+    return table * np.where(wrong, allowed / np.maximum(implied, allowed), 1)

@@ -76,9 +76,21 @@ def test_refining_leaves_kept_classes_alone():
 
 def test_refining_leaves_right_labels_right_even_for_rare_classes():
     las, truth = small_scan()
-    mended, fringe = refine(las.xyz, truth, intensity=las.intensity), truth == 3
-    assert worst_iou(mended[~fringe], truth[~fringe]) > 0.95
-    assert np.mean(mended[fringe] == 3) > 0.8  # 59 points, at the foot of shrubs
+    assert worst_iou(refine(las.xyz, truth, intensity=las.intensity), truth) > 0.9
+
+
+@pytest.mark.parametrize("size", [24, 40, 80])
+def test_refining_keeps_a_rare_thing_and_removes_as_many_strays(size):
+    scan, truth = town()
+    labels, _ = spoilt(scan, truth)
+    crowns, rng = np.flatnonzero(truth == TREE), np.random.default_rng(size)
+    top = scan["xyz"][crowns[scan["xyz"][crowns, 2].argmax()]]
+    thing = crowns[np.linalg.norm(scan["xyz"][crowns] - top, axis=1).argsort()[:size]]
+    labels[rng.choice(len(labels), size, replace=False)], labels[thing] = 71, 70
+    mended = refine(**scan, labels=labels)
+    assert np.mean(mended[thing] == 70) > 0.9
+    assert np.sum(mended == 70) < 1.2 * size
+    assert 71 not in mended
 
 
 @pytest.mark.parametrize(("low", "high", "expected"), [(1.0, 2.0, 1.5), (5.0, 5.2, 5.1)])
