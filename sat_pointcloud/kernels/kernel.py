@@ -82,6 +82,7 @@ class Kernel:
     def _load(self, signature: Signature) -> Callable[..., int]:
         with self._lock:
             if signature not in self._entries:
+                machine_code.check_can_run()
                 prototype = ctypes.CFUNCTYPE(ctypes.c_int32, *_parameters(signature))
                 address = machine_code.load(self.code(signature), self._key(signature).symbol)
                 self._entries[signature] = prototype(address)

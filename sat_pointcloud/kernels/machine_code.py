@@ -8,34 +8,55 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import llvmlite
 from llvmlite import binding as llvm
 
+from sat_pointcloud.core.errors import SatpcError
+
 _CHECKSUM_BYTES = 16
 _lock = threading.Lock()
+
+
+class Folders(NamedTuple):
+    to_read: tuple[Path, ...]
+    to_write: Path | None
 
 
 class Key:
     """The place in the cache of the code that follows from some `source` text, on this machine."""
 
     def __init__(self, name: str, source: str) -> None:
-        folder, self._source = cache_folder(), _checksum(source.encode() + _toolchain())
+        self._source = _checksum(source.encode() + _toolchain())
         self.symbol = f"{name.strip('_<>')}_{self._source.hex()}"  # of the one function that the code exports
-        self._path = folder and folder / f"{self.symbol}.kernel"
+        self._name = f"{self.symbol}.kernel"
 
     def read(self) -> bytes | None:
         """A file that a power cut has damaged counts as missing."""
-        with suppress(OSError):
-            stored = self._path.read_bytes() if self._path else b""
-            if stored[:_CHECKSUM_BYTES] == _checksum(self._source + stored[_CHECKSUM_BYTES:]):
-                return stored[_CHECKSUM_BYTES:]
+        for folder in cache_folders().to_read:
+            with suppress(OSError):
+                stored = (folder / self._name).read_bytes()
+                if stored[:_CHECKSUM_BYTES] == _checksum(self._source + stored[_CHECKSUM_BYTES:]):
+                    return stored[_CHECKSUM_BYTES:]
         return None
 
     def write(self, code: bytes) -> None:
-        if self._path:
+        if folder := cache_folders().to_write:
             with suppress(OSError):  # a full disk must not stop the run
-                self._path.write_bytes(_checksum(self._source + code) + code)
+                (folder / self._name).write_bytes(_checksum(self._source + code) + code)
+
+
+@cache
+def check_can_run() -> None:
+    """Where memory may not be executed, LLVM loads code without a word, and the first call crashes."""
+    try:
+        llvm.check_jit_execution()
+    except OSError as error:
+        raise SatpcError(
+            "This system does not let satpc run the code that it compiles: allow it executable memory, "
+            "as with MemoryDenyWriteExecute=no in systemd, or execmem in SELinux."
+        ) from error
 
 
 def load(code: bytes, symbol: str) -> int:
@@ -43,7 +64,10 @@ def load(code: bytes, symbol: str) -> int:
     with _lock:
         _engine().add_object_file(llvm.ObjectFileRef.from_data(code))
         _engine().finalize_object()
-        return _engine().get_function_address(symbol)
+        address = _engine().get_function_address(symbol)
+    if not address:
+        raise SatpcError(f"The compiled code {symbol} cannot be loaded: set NUMBA_CACHE_DIR to a new folder.")
+    return address
 
 
 @cache
@@ -62,10 +86,13 @@ def target_machine() -> llvm.TargetMachine:
 def _host() -> tuple[str, str, str]:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    triple = llvm.get_process_triple()
+    triple, features = llvm.get_process_triple(), llvm.get_host_cpu_features()
     if triple.startswith("x86"):  # tuning for one model unrolls so much that compiling takes far longer
-        return triple, "", llvm.get_host_cpu_features().flatten()
-    return triple, llvm.get_host_cpu_name(), ""
+        return triple, "", features.flatten()
+    if triple.startswith(("aarch64", "arm64")):
+        # A system may turn off the SVE that its core has, which older LLVMs miss. Our vectors do without it.
+        features |= dict.fromkeys(["sve", *(name for name in features if "sve" in name)], False)
+    return triple, llvm.get_host_cpu_name(), features.flatten()
 
 
 @cache
@@ -80,16 +107,18 @@ def _checksum(data: bytes) -> bytes:
 
 
 @cache
-def cache_folder() -> Path | None:
-    """The first of the usual places that can be written, if any."""
+def cache_folders() -> Folders:
+    """The usual places, up to the first that can be written. Another user may have filled those before it."""
+    tried = []
     for folder in _candidates():
+        tried.append(folder)
         with suppress(OSError):
             # `tempfile` would answer a refusal on Windows by trying for hours.
             folder.mkdir(parents=True, exist_ok=True)
             (probe := folder / f"{os.urandom(6).hex()}.probe").touch()
             probe.unlink()
-            return folder
-    return None
+            return Folders(tuple(tried), folder)
+    return Folders(tuple(tried), None)
 
 
 def _candidates() -> Iterator[Path]:

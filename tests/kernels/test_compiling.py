@@ -9,11 +9,14 @@ from pathlib import Path
 import compiling as benchmark
 import numpy as np
 import pytest
+from llvmlite import binding as llvm
 from packaging.requirements import Requirement
 
+from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.kernels import machine_code, precompiling
 from sat_pointcloud.kernels.kernel import Kernel
 from sat_pointcloud.kernels.threads import kernel
+from tests.doors import succeeds
 from tests.test_dependencies import PROJECT
 
 # Stands for a first run that meets a kernel near the end of the list. Prints who compiled the last one.
@@ -34,6 +37,15 @@ with threads.thread_limit({threads}):
     smooth = solver.Smoother(pair, np.zeros(2, bool), 1).smooth(np.array([[0.0], [1.0]]), 1)
 assert np.allclose(smooth, 0.5, atol=0.05)
 print("itself" if misses else "another")
+"""
+# Gives up executable memory for itself, as systemd does for a service with MemoryDenyWriteExecute.
+WITHOUT_EXECUTABLE_MEMORY = """
+import ctypes, sys
+PR_SET_MDWE = 65
+if sys.platform != "linux" or ctypes.CDLL(None).prctl(PR_SET_MDWE, *map(ctypes.c_ulong, (1, 0, 0, 0))):
+    sys.exit(77)
+from sat_pointcloud import cli
+cli.main()
 """
 FACTOR = 2
 
@@ -73,7 +85,7 @@ def scaled(value):
 
 @pytest.fixture
 def cache(tmp_path, monkeypatch):
-    monkeypatch.setattr(machine_code, "cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(machine_code, "cache_folders", lambda: machine_code.Folders((tmp_path,), tmp_path))
     return tmp_path
 
 
@@ -102,8 +114,51 @@ def test_a_change_in_a_constant_of_an_inner_kernel_is_noticed(cache, monkeypatch
         assert kernel(lambda values: inner(values[0]) + 1)(np.array([10])) == 10 * factor + 1  # noqa: F821
 
 
+def test_a_cache_that_cannot_be_written_is_still_read(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(machine_code, "cache_folders", machine_code.cache_folders.__wrapped__)
+    misses = []
+    assert Kernel(scaled, misses.append)(2) == 4
+
+    def denied(path):  # modes do not stop root
+        raise PermissionError(path)
+
+    monkeypatch.setattr(Path, "touch", denied)
+    assert machine_code.cache_folders().to_write is None
+    assert Kernel(scaled, misses.append)(2) == 4
+    assert len(misses) == 1
+
+
+@pytest.mark.parametrize("is_warm", [True, False])
+def test_a_system_that_denies_executable_memory_gets_one_line(tmp_path, require, is_warm):
+    if is_warm:
+        succeeds("classify", benchmark.SAMPLE, tmp_path / "first.las")
+    environment = os.environ | ({} if is_warm else {"NUMBA_CACHE_DIR": str(tmp_path)})
+    command = [sys.executable, "-c", WITHOUT_EXECUTABLE_MEMORY, "classify", benchmark.SAMPLE]
+    done = subprocess.run([*command, tmp_path / "out.las"], env=environment, capture_output=True, text=True)
+    require(done.returncode != 77, "needs Linux 6.3 or later")
+    [line] = done.stderr.splitlines()
+    assert (done.returncode, "allow it executable memory" in line) == (1, True)
+    assert not (tmp_path / "out.las").exists()
+
+
+def test_code_that_lacks_its_function_is_not_called(cache):
+    with pytest.raises(SatpcError, match="cannot be loaded"):
+        machine_code.load(kernel(scaled).code(("int64:0",)), "absent")
+
+
+@pytest.mark.parametrize("reported", [{}, {"sve": True, "sve2": True}])
+def test_an_arm_core_is_given_its_features_and_never_sve(monkeypatch, reported):
+    """`.ci/arm` runs on a core where SVE is an illegal instruction."""
+    monkeypatch.setattr(llvm, "get_process_triple", lambda: "aarch64-unknown-linux-gnu")
+    monkeypatch.setattr(llvm, "get_host_cpu_features", lambda: llvm.FeatureMap(lse=False, **reported))
+    features = machine_code._host.__wrapped__()[2].split(",")
+    assert {"-lse", "-sve"} <= set(features)
+    assert not any(feature.startswith("+") for feature in features)
+
+
 def test_with_nowhere_to_keep_it_the_code_still_runs(monkeypatch):
-    monkeypatch.setattr(machine_code, "cache_folder", lambda: None)
+    monkeypatch.setattr(machine_code, "cache_folders", lambda: machine_code.Folders((), None))
     assert kernel(scaled)(21) == 42
 
 
@@ -119,7 +174,9 @@ def test_a_kernel_that_would_need_a_library_is_refused(cache):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="names Linux's folders")
 def test_code_is_kept_in_the_first_folder_that_can_be_written(tmp_path, monkeypatch):
-    folder = machine_code.cache_folder.__wrapped__
+    def folder():
+        return machine_code.cache_folders.__wrapped__().to_write
+
     (blocked := tmp_path / "a file").touch()
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(blocked / "chosen"))
     monkeypatch.setattr(machine_code, "__file__", str(blocked / "machine_code.py"))
@@ -131,3 +188,4 @@ def test_code_is_kept_in_the_first_folder_that_can_be_written(tmp_path, monkeypa
     assert folder() == tmp_path / f"sat-pointcloud-{os.getuid()}"
     Path(folder()).chmod(0o777)  # anyone could plant code there
     assert folder() is None
+    assert tmp_path / f"sat-pointcloud-{os.getuid()}" not in machine_code.cache_folders.__wrapped__().to_read
