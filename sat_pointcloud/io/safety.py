@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import shutil
 import time
 import zlib
@@ -21,6 +22,8 @@ _CURES = {
     errno.ENAMETOOLONG: "choose a shorter name",
 }
 _WINDOWS = os.name == "nt"
+_FORBIDDEN = re.compile(r'[<>:"|?*\x00-\x1f]|[. ]$')  # in a name on Windows
+_DEVICE = re.compile(r"(con|prn|aux|nul|com[1-9]|lpt[1-9]) *(\.|$)", re.IGNORECASE)
 # What Windows says on renaming a file that is open, or on replacing one: access denied, or in use.
 _IN_USE = {5, 32, 33}
 _WAITS = (0.05, 0.2, 0.75, 2.0)  # seconds; a virus scanner or an indexer lets go of a file within these
@@ -49,6 +52,8 @@ def damaged(path: Path, cause: str) -> SatpcError:
 def check_target(target: StrPath, *inputs: StrPath) -> None:
     """Refuse an output path that cannot be written or that would overwrite one of `inputs`."""
     target = Path(target)
+    if _WINDOWS:
+        _check_windows_name(target)
     with _writing(target):
         if target.is_dir():
             raise SatpcError(f"{target} is a folder: give the name of a file to write.")
@@ -63,6 +68,7 @@ def check_target(target: StrPath, *inputs: StrPath) -> None:
             raise SatpcError(f"{target} is write-protected: choose another name, or delete it first.")
         destination = _destination(target)
         check_writable(destination.parent)
+        _check_length(destination)
         if _WINDOWS and destination.exists() and not _renamed(destination, destination):
             raise SatpcError(f"{target} is open in another program: close it there, or choose another name.")
 
@@ -72,10 +78,7 @@ def check_writable(folder: Path) -> None:
 
     Not by `tempfile`, which on Windows answers a refusal by trying two billion other names.
     """
-    probe = _draft(folder / "probe", ".tmp")
-    probe.touch(exist_ok=False)
-    with suppress(OSError):
-        probe.unlink()
+    _try_making(_draft(folder / "probe", ".tmp"))
 
 
 def check_room(target: Path, size: int) -> None:
@@ -126,6 +129,35 @@ def remove_leftovers(target: Path) -> None:
     with suppress(OSError):
         for draft in destination.parent.glob(f"{_draft_prefix(destination)}*.partial*"):
             draft.unlink()
+
+
+def _check_windows_name(target: Path) -> None:
+    """Windows would refuse it only at the last rename, or write elsewhere: a colon names a hidden stream."""
+    if target.name != ".." and (forbidden := _FORBIDDEN.search(target.name)):
+        raise SatpcError(f"Windows does not allow the {forbidden[0]!r} in {target}: choose another name.")
+    if device := _DEVICE.match(target.name):
+        raise SatpcError(
+            f"Windows keeps {device[1]} for a device, so {target} cannot be: choose another name."
+        )
+
+
+def _check_length(destination: Path) -> None:
+    """In a folder that can be written. Windows does not say when a name is too long, so one is tried."""
+    if not _WINDOWS:
+        with suppress(FileNotFoundError):
+            destination.lstat()
+        return
+    length = len(destination.name.encode("utf-16-le", "surrogatepass")) // 2
+    try:
+        _try_making(destination.with_name(_draft(destination, ".tmp").name.ljust(length, "x")))
+    except OSError:
+        raise OSError(errno.ENAMETOOLONG, "the name or the path is too long") from None
+
+
+def _try_making(probe: Path) -> None:
+    probe.touch(exist_ok=False)
+    with suppress(OSError):
+        probe.unlink()
 
 
 def _draft(destination: Path, suffix: str) -> Path:

@@ -75,6 +75,26 @@ def test_a_folder_that_denies_writing_is_tried_once(monkeypatch):
         io.check_target("out.las")
 
 
+@pytest.mark.parametrize(
+    "name",
+    ["what?.laz", "at 12:30.laz", 'a"b.laz', "a|b.laz", "out.laz.", "out.laz ", "NUL.laz", "com1.copc.laz"],
+)
+def test_a_name_that_windows_forbids_is_refused_before_the_work(monkeypatch, name):
+    monkeypatch.setattr(safety, "_WINDOWS", True)
+    with pytest.raises(SatpcError, match=r"^Windows .*: choose another name"):
+        io.check_target(name)
+    assert names_in() == []
+
+
+def test_only_a_name_that_is_too_long_is_refused_for_it(monkeypatch):
+    monkeypatch.setattr(safety, "_WINDOWS", True)
+    for name in "console.laz", "com10.laz", ".a [b] & c;%d%.laz", "é" * 100 + ".laz":
+        io.check_target(name)
+    with pytest.raises(SatpcError, match="choose a shorter name"):
+        io.check_target("n" * 300 + ".laz")
+    assert names_in() == []
+
+
 @pytest.fixture
 def hold_open(monkeypatch):
     """Another program holds out.las open, for so many attempts to rename it or to replace it."""
