@@ -1,4 +1,7 @@
-"""QGIS's virtual point cloud: a list of files that it shows as one layer, written as STAC items."""
+"""QGIS's virtual point cloud: a list of files that it shows as one layer, written as STAC items.
+
+A .vpz is a zip that holds one .vpc.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +10,7 @@ import math
 import os
 import re
 import unicodedata
+import zlib
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
@@ -20,9 +24,9 @@ from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.io.fields import find_field
 from sat_pointcloud.io.formats import open_scan, write_scan
 from sat_pointcloud.io.las.scan import LasScan
-from sat_pointcloud.io.safety import replacing
+from sat_pointcloud.io.safety import damaged, reading, replacing
 from sat_pointcloud.io.scan import Scan
-from sat_pointcloud.io.text import read_text
+from sat_pointcloud.io.text import MAX_TEXT_BYTES, read_text
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -62,14 +66,17 @@ end_header
 
 
 def is_vpc(path: Path) -> bool:
-    return path.suffix.lower() == ".vpc" and not path.is_dir()
+    return path.suffix.lower() in (".vpc", ".vpz") and not path.is_dir()
 
 
 def read_vpc(path: Path) -> list[Path]:
     """The files that it lists, each once. What it says about them may be stale, and is not read."""
     cure = "make it again with QGIS's 'Build virtual point cloud'"
     try:
-        links = [_link(item["assets"]) for item in json.loads(read_text(path))["features"]]
+        text = _unzipped(path) if _is_zipped(path) else read_text(path)
+        links = [_link(item["assets"]) for item in json.loads(text)["features"]]
+    except SatpcError:  # a ValueError too, but it knows the cause
+        raise
     except json.JSONDecodeError as error:
         raise SatpcError(f"In {path}, line {error.lineno} is not valid JSON: {cure}.") from None
     except (AttributeError, LookupError, RecursionError, TypeError, ValueError):
@@ -88,8 +95,35 @@ def write_vpc(target: Path, files: Sequence[Path]) -> None:
     scans, overview = [open_scan(file, units="m") for file in files], target.with_suffix("") / _OVERVIEW
     _write_overview(overview, scans)
     items = [_item(scan, target.parent, overview) for scan in scans]
+    text = json.dumps({"type": "FeatureCollection", "features": items}, indent=1) + "\n"
     with replacing(target) as draft:
-        draft.write_text(json.dumps({"type": "FeatureCollection", "features": items}, indent=1) + "\n")
+        if _is_zipped(target):
+            from zipfile import ZIP_DEFLATED, ZipFile
+
+            with ZipFile(draft, "w", ZIP_DEFLATED) as archive:
+                archive.writestr(f"{target.stem}.vpc", text)
+        else:
+            draft.write_text(text)
+
+
+def _is_zipped(path: Path) -> bool:
+    return path.suffix.lower() == ".vpz"
+
+
+def _unzipped(path: Path) -> bytes:
+    from zipfile import BadZipFile, ZipFile
+
+    try:
+        with reading(path) as file, ZipFile(file) as archive:
+            lists = [each for each in archive.infolist() if each.filename.lower().endswith(".vpc")]
+            lists = [each for each in lists if not each.filename.startswith("__MACOSX/")]
+            if len(lists) != 1:
+                raise SatpcError(f"{path} holds {len(lists)} .vpc files: zip just one.")
+            if lists[0].file_size > MAX_TEXT_BYTES:
+                raise SatpcError(f"{path} holds over {MAX_TEXT_BYTES // 10**6} MB of text: list fewer files.")
+            return archive.read(lists[0])
+    except (BadZipFile, EOFError, RuntimeError, zlib.error) as error:  # the third is for a password
+        raise damaged(path, "it cannot be unzipped") from error
 
 
 def _link(assets: dict[str, Any]) -> str:
@@ -104,9 +138,7 @@ def _link(assets: dict[str, Any]) -> str:
 
 def _local_file(vpc: Path, link: str) -> Path:
     if link.lower().startswith("file:"):
-        from urllib.request import url2pathname
-
-        return Path(url2pathname(urlsplit(link).path))
+        return _file_at(vpc, link)
     if _REMOTE.match(link):
         raise SatpcError(f"{vpc} lists {link}, which is not a local file: download it, and list the copy.")
     # QGIS writes names as they are, on Windows with backslashes. Other STAC writers escape them as in a URL.
@@ -116,6 +148,19 @@ def _local_file(vpc: Path, link: str) -> Path:
     spellings += [unicodedata.normalize(form, each) for form in ("NFC", "NFD") for each in spellings]
     files = [Path(os.path.normpath(home / spelling)) for spelling in spellings]
     return next(filter(os.path.exists, files), files[0])
+
+
+def _file_at(vpc: Path, url: str) -> Path:
+    from urllib.request import url2pathname
+
+    _, host, path, *_ = urlsplit(url)
+    if re.fullmatch("[a-zA-Z]:", host):  # a drive, with one slash too few
+        host, path = "", f"/{host}{path}"
+    if host.lower() in ("", "localhost"):
+        return Path(url2pathname(path))
+    if os.name != "nt":
+        raise SatpcError(f"{vpc} lists {url}, which is not a local file: mount the share, and list it there.")
+    return Path(f"//{unquote(host + path)}")
 
 
 def _write_overview(target: Path, scans: Sequence[Scan]) -> None:
