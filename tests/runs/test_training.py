@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 
 from sat_pointcloud.lidar.seeds.label_counts import LabelCounts
+from sat_pointcloud.runs import learning
+from sat_pointcloud.runs.tiling.tiles import Tile
 from sat_pointcloud.runs.tiling.training import choose
 from tests.doors import classes, refusal, succeeds
-from tests.runs.surveys import names_in, street
+from tests.runs.surveys import classify_file, names_in, room_for, street
 
 
 def test_a_saved_model_gives_what_the_seeds_give(survey):
@@ -70,3 +72,23 @@ def test_the_stock_model_gets_a_few_full_pieces_from_end_to_end():
     assert 4 < len(chosen) < 20
     assert np.diff([0, *chosen, 1000]).max() < 250
     assert all(piece % 2 for piece in chosen)
+
+
+def test_with_no_labels_no_tile_is_prepared_twice_and_few_are_read_thrice(monkeypatch):
+    las, _ = street()
+    las.classification[:] = 0
+    las.write("in.las")
+    reads, prepared, read, prepare = Counter(), [], Tile.read_with_rows, learning.prepare
+    monkeypatch.setattr(Tile, "read_with_rows", lambda tile: reads.update([(*tile.core.low,)]) or read(tile))
+    monkeypatch.setattr(
+        learning, "prepare", lambda cloud, *a: prepared.append(len(cloud)) or prepare(cloud, *a)
+    )
+    monkeypatch.setattr(learning, "_GLIMPSE_POINTS", 5000)
+    classify_file("in.las", "out.las", room_for(30_000))
+    assert prepared == [5000]
+    assert len(reads) > 2
+    assert sum(reads.values()) == 2 * len(reads) + 1
+
+    monkeypatch.setattr(learning, "_GLIMPSE_POINTS", 3)  # too few to show a landscape, so whole tiles must
+    classify_file("in.las", "again.las", room_for(30_000))
+    assert Path("again.las").read_bytes() == Path("out.las").read_bytes()

@@ -41,7 +41,7 @@ class Seeding:
         return bool(sheet.bounds.grown(_SLACK).meets(self._bounds).any())
 
     def laid_over(self, cloud: Cloud) -> Cloud:
-        return self._place(cloud)[0] if self.files else cloud
+        return self.place(cloud)[0] if self.files else cloud
 
     def source(self, read: Source) -> Source:
         """`read`, with the seeds laid over what it gives. It can be pickled."""
@@ -49,7 +49,7 @@ class Seeding:
 
     def count(self, read: Source) -> tuple[LabelCounts, io.Matches]:
         """The labels of a piece with the seeds in place, and which seeds found a point there."""
-        cloud, matches = self._place(read())
+        cloud, matches = self.place(read())
         return LabelCounts.of(cloud, self.options), matches
 
     def warnings(self, survey: Survey, matches: Sequence[io.Matches]) -> list[str]:
@@ -67,6 +67,6 @@ class Seeding:
     def _read(self, read: Source) -> Cloud:
         return self.laid_over(read())
 
-    def _place(self, cloud: Cloud) -> tuple[Cloud, io.Matches]:
+    def place(self, cloud: Cloud) -> tuple[Cloud, io.Matches]:
         labels, matches = io.place_seeds(cloud, self.files, self.options.protected)
         return replace(cloud, labels=labels), matches

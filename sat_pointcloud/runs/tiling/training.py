@@ -12,9 +12,12 @@ import numpy as np
 from sat_pointcloud import io
 from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.core.options import Options
 from sat_pointcloud.lidar.seeds.label_counts import LabelCounts
+from sat_pointcloud.lidar.spatial.gauge import Gauge
 from sat_pointcloud.model_file import Model
 from sat_pointcloud.runs import learning
+from sat_pointcloud.runs.learning import Measured
 from sat_pointcloud.runs.tiling.seeding import Seeding, Source
 from sat_pointcloud.runs.tiling.survey import Sheet
 from sat_pointcloud.runs.tiling.workspace import Workspace
@@ -28,15 +31,21 @@ _PLENTY = 10_000  # seeds of one class: several times what training keeps
 def train(space: Workspace, seeding: Seeding, to_save: bool = False) -> Model:
     """Choose files by what the survey found, then pieces of them by the seeds that really fell there."""
     survey, options = space.survey, space.options
+    learning.check_init(options)
     with_stock = (survey.counts + LabelCounts(seeding.codes, 0)).may_need_stock(options)
     chosen = set(choose(survey.sheets, [sheet.counts for sheet in survey.sheets], with_stock))
     pieces = _pieces(space, [sheet for sheet in survey.sheets if sheet in chosen or seeding.touches(sheet)])
-    label_counts = _count_seeds(space, seeding, pieces)
-    sources = [seeding.source(piece) for piece in pieces]
-    taught = choose(sources, label_counts, reduce(add, label_counts).may_need_stock(options))
     # One file gets the frame that it would get whole, so that the size of the memory changes little.
-    others = [source for source in sources if source not in taught] if len(survey.sheets) == 1 else []
-    return learning.train(taught, options, space.report, space.runner.map, to_save=to_save, others=others)
+    is_one_file = len(survey.sheets) == 1
+    if not is_one_file and len(pieces) > _SPREAD:  # counting is cheaper than measuring those that go unused
+        pieces = _teachers(pieces, _count_seeds(space, seeding, pieces), options)
+        measured = taught = _measured(space, seeding, pieces)[0]
+    else:
+        measured, matches = _measured(space, seeding, pieces)
+        space.report.warnings += seeding.warnings(survey, matches)
+        taught = _teachers(measured, [each.counts for each in measured], options)
+    others = [each for each in measured if each not in taught] if is_one_file else []
+    return learning.learn(taught, options, space.report, space.runner.map, to_save=to_save, others=others)
 
 
 def check_seeds(space: Workspace, seeding: Seeding) -> None:
@@ -53,6 +62,10 @@ def choose(pieces: Sequence[Piece], label_counts: Sequence[LabelCounts], with_st
     for code in {code for counts in label_counts for code in counts.seeds}:
         chosen |= _spread(np.array([counts.seeds[code] for counts in label_counts]))
     return [pieces[number] for number in sorted(chosen)]
+
+
+def _teachers(pieces: Sequence[Piece], label_counts: Sequence[LabelCounts], options: Options) -> list[Piece]:
+    return choose(pieces, label_counts, reduce(add, label_counts).may_need_stock(options))
 
 
 def _spread(counts: np.ndarray) -> set[int]:
@@ -91,6 +104,23 @@ def _pieces(space: Workspace, sheets: Sequence[Sheet]) -> list[Source]:
 
 def _merged(scans: Sequence[io.Scan]) -> Cloud:
     return Cloud.concatenate([scan.read() for scan in scans])
+
+
+def _measured(
+    space: Workspace, seeding: Seeding, pieces: Sequence[Source]
+) -> tuple[list[Measured], list[io.Matches]]:
+    with space.report.stage("seeds"):
+        found = space.runner.map(partial(_measure, seeding), pieces)
+    measured = [
+        Measured(seeding.source(piece), counts, gauge)
+        for piece, (counts, gauge, _) in zip(pieces, found, strict=True)
+    ]
+    return measured, [matches for *_, matches in found]
+
+
+def _measure(seeding: Seeding, read: Source) -> tuple[LabelCounts, Gauge | None, io.Matches]:
+    cloud, matches = seeding.place(read())
+    return *learning.measure(cloud, seeding.options), matches
 
 
 def _count_seeds(space: Workspace, seeding: Seeding, pieces: Sequence[Source]) -> list[LabelCounts]:
