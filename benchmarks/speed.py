@@ -1,16 +1,18 @@
-"""How fast `satpc classify` is: as a whole command, on its first run, and in its serial steps.
+"""How fast `satpc classify` is: as a whole command, on its first run, in its serial steps, and with labels.
 
 whole   One scene, LAS to LAS, on all cores, with 20 clicks a class and with no labels. Beside it run CGAL,
         and a floor that no classifier can get under: it reads with laspy, finds each point's 10 nearest
         neighbours once with the faster of two libraries, and writes.
 first   The sample, with nothing compiled yet.
 serial  The share of each serial step in a run on one thread.
+labels  The CPU time on one thread with more and more labels, beside that with none. It takes `ign-urban`.
 
 With --old, a checkout of an earlier release takes its turns too.
 """
 
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -18,6 +20,8 @@ from collections import Counter
 from pathlib import Path
 
 import laspy
+import numpy as np
+import scorecard
 from common import (
     HERE,
     LARGEST_SCENE,
@@ -34,6 +38,7 @@ from common import (
 from serial_steps import SHARED
 
 INPUTS = {"clicks": "in.las", "no labels": "bare.las"}
+DELIVERED_SCENE, LEFT_OUT = "ign-urban", 0.57  # the share of its ground that a delivery leaves in class 1
 LEAST_SHARE = 0.02  # of a step that is listed
 EMPTY_CACHE = "import os, tempfile; os.environ['NUMBA_CACHE_DIR'] = tempfile.mkdtemp(dir=os.getcwd()); "
 FLOOR = """
@@ -108,9 +113,52 @@ def serial(folder: Path, runs: int) -> None:
     print_row("All serial steps", *(f"{1 - each[SHARED]:.0%}" for each in shares.values()))
 
 
+def thinned(xyz: np.ndarray, truth: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return np.where((truth == scorecard.GROUND) & (rng.random(len(truth)) < LEFT_OUT), 1, truth)
+
+
+def half(xyz: np.ndarray, truth: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return np.where(rng.random(len(truth)) < 0.5, truth, 0)
+
+
+def cpu_seconds(command: list[str], folder: Path) -> float:
+    before = os.times()
+    subprocess.run(
+        [*command, "--threads", "1"],
+        cwd=folder,
+        check=True,
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        capture_output=True,
+    )
+    after = os.times()
+    return after.children_user + after.children_system - before.children_user - before.children_system
+
+
+def labelled(folder: Path, scene: Path, checkouts: dict[str, Path], runs: int) -> None:
+    protocols = {
+        "None": scorecard.bare,
+        "20 clicks a class": scorecard.clicks,
+        "1% of each class": scorecard.percent,
+        "All the ground, and clicks": scorecard.ground,
+        "Half of each class": half,
+        f"All but {LEFT_OUT:.0%} of the ground": thinned,
+    }
+    las = laspy.read(scene)
+    truth, commands = np.array(las.classification), {}
+    for title, protocol in protocols.items():
+        las.classification = protocol(las.xyz, truth, np.random.default_rng(0))
+        las.write(folder / (source := f"{protocol.__name__}.laz"))
+        commands |= {(title, name): classify(checkout, source) for name, checkout in checkouts.items()}
+    turns = [{key: cpu_seconds(words, folder) for key, words in commands.items()} for _ in range(runs + 1)]
+    times = {key: statistics.median(turn[key] for turn in turns[1:]) for key in commands}
+    print_header(f"Labels of `{scene.stem}`", *(f"{name}, CPU time beside none" for name in checkouts))
+    for title in list(protocols)[1:]:
+        print_row(title, *(f"{times[title, name] / times['None', name]:.2f}×" for name in checkouts))
+
+
 def main() -> None:
     parser = argument_parser(__doc__)
-    parser.add_argument("--only", choices=["whole", "first", "serial"])
+    parser.add_argument("--only", choices=["whole", "first", "serial", "labels"])
     parser.add_argument("--old", type=Path, metavar="CHECKOUT", help="of an earlier release, such as c534abd")
     parser.add_argument("--scene", default=LARGEST_SCENE)
     parser.add_argument("--runs", type=int, default=5)
@@ -129,6 +177,9 @@ def main() -> None:
             "whole": lambda: whole(folder, scene.stem, checkouts, arguments.runs),
             "first": lambda: first(folder, checkouts, arguments.runs),
             "serial": lambda: serial(folder, arguments.runs),
+            "labels": lambda: labelled(
+                folder, scenes(arguments.data, DELIVERED_SCENE)[0], checkouts, arguments.runs
+            ),
         }
         for part in [arguments.only] if arguments.only else parts:
             parts[part]()

@@ -5,18 +5,21 @@ scikit-learn's take longer to import than these take to fit and run, and can onl
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from sat_pointcloud.kernels.threads import SMALL_BLOCK, in_blocks
 from sat_pointcloud.lidar.features.table import FeatureTable
-from sat_pointcloud.lidar.forest.growing import grow
+from sat_pointcloud.lidar.forest.growing import column_order, grow
 from sat_pointcloud.lidar.forest.voting import vote
 
-USUAL_TRIES = 14
+USUAL_TRIES = 16
 
 _GOLDEN_STEP = 0.618034  # staggers the tickets of classes of one size
+_GROUP = 16  # trees that share their rows, and an order of the columns
 _BATCH_ROWS = 4096  # so that one call grows many small trees
 
 
@@ -44,26 +47,49 @@ class Forest:
         weights: np.ndarray | None = None,
         tries: int = USUAL_TRIES,
         min_rows: int = 2,
+        most_rows: int | None = None,
     ) -> Forest:
         """A node keeps the purest of `tries` random splits. Without `weights`, all classes weigh the same.
 
-        The rows of each class should stand in an order that says nothing of them, such as the `lottery`'s.
+        A tree sees `most_rows` of a class at most, and the trees take turns so that all rows are seen. The
+        rows of each class should stand in an order that says nothing of them, such as the `lottery`'s.
+        Those of rank -1 are left out. `weights` are of whole classes.
         """
-        tickets = _interleaved(ranks)
-        order = np.argsort(tickets, kind="stable")
-        weights = 1 / np.bincount(ranks)[ranks] if weights is None else weights
-        columns = np.ascontiguousarray(rows[order].T, np.float32)
-        ranks, weights = ranks[order].astype(np.int32), weights[order].astype(np.float64)
-        batch = max(1, _BATCH_ROWS // len(ranks))  # trees
-        grown = in_blocks(
-            grow, trees, columns, ranks, weights, tickets[order], classes, tries, min_rows, size=batch
-        )
-        roots, feature, threshold, left, shares = zip(*grown, strict=True)
-        offsets = np.cumsum([0, *map(len, feature[:-1])]).astype(np.uint32)
-        roots, left = (
-            [each + offset for each, offset in zip(nodes, offsets, strict=True)] for nodes in (roots, left)
-        )
-        return cls(*map(np.concatenate, (roots, feature, threshold, left, shares)))
+        members, turns = [np.flatnonzero(ranks == rank) for rank in range(classes)], -(-trees // _GROUP)
+        forests = []
+        for turn in range(turns):
+            columns = column_order(rows.shape[1], turn)
+            seen = [_share(each, turn / turns, most_rows) for each in members]
+            sizes = np.array([len(each) for each in seen])
+            tickets = np.concatenate([_tickets(size, rank) for rank, size in enumerate(sizes)])
+            order = np.argsort(tickets, kind="stable")
+            chosen = np.concatenate(seen)[order]
+            lesson = (
+                rows.take(chosen, axis=0).astype(np.float32, copy=False).take(columns, axis=1),
+                ranks[chosen].astype(np.int32),
+                tickets[order],
+                (1.0 if weights is None else weights) / np.maximum(sizes, 1),
+            )
+            first, batch = turn * _GROUP, max(1, _BATCH_ROWS // len(chosen))
+            for arrays in in_blocks(
+                _grow_from, min(_GROUP, trees - first), first, *lesson, tries, min_rows, size=batch
+            ):
+                forest = cls(*arrays)
+                forests.append(replace(forest, feature=columns[forest.feature].astype(np.uint32)))
+        forest = cls.joined(forests)
+        if not most_rows or max(map(len, members)) <= most_rows:
+            return forest
+        # The first trees may settle a vote, so between them they must have seen all the rows.
+        return replace(forest, roots=forest.roots[np.argsort(np.arange(trees) % _GROUP, kind="stable")])
+
+    @classmethod
+    def joined(cls, forests: Sequence[Forest]) -> Forest:
+        offsets = np.cumsum([0, *(len(each.left) for each in forests[:-1])]).astype(np.uint32)
+        arrays = [
+            (each.roots + offset, each.feature, each.threshold, each.left + offset, each.shares)
+            for each, offset in zip(forests, offsets, strict=True)
+        ]
+        return cls(*map(np.concatenate, zip(*arrays, strict=True)))
 
     @classmethod
     def empty(cls, classes: int) -> Forest:
@@ -83,10 +109,15 @@ class Forest:
         return np.concatenate([np.empty((0, self.shares.shape[1]), np.float32), *blocks])
 
 
-def _interleaved(ranks: np.ndarray) -> np.ndarray:
-    """A ticket for each row. Those of a class are evenly spread from 0 to 1, whatever the other classes."""
-    tickets = np.empty(len(ranks), np.float32)
-    for rank in np.unique(ranks):
-        members = np.flatnonzero(ranks == rank)
-        tickets[members] = (np.arange(len(members)) + rank * _GOLDEN_STEP % 1) / len(members)
-    return tickets
+def _grow_from(start: int, stop: int, first: int, *lesson: Any) -> list[np.ndarray]:
+    return grow(first + start, first + stop, *lesson)
+
+
+def _share(members: np.ndarray, phase: float, most: int | None) -> np.ndarray:
+    """A run of the members, from this far through them and going round."""
+    return np.roll(members, -int(phase * len(members)))[:most] if most and len(members) > most else members
+
+
+def _tickets(size: int, rank: int) -> np.ndarray:
+    """Those of a class are evenly spread from 0 to 1, whatever the other classes."""
+    return ((np.arange(size) + rank * _GOLDEN_STEP % 1) / max(size, 1)).astype(np.float32)

@@ -17,12 +17,14 @@ from sat_pointcloud.lidar.spatial.frame import Frame
 from sat_pointcloud.lidar.stock.parts import CODES
 
 _TREES = 128
+_ROWS_PER_TREE = 1000  # of each class
 _SEEDS_PER_TRY, _MOST_TRIES = 36, 48
 
 
 def fit(samples: Samples, delivery: Delivery, frame: Frame, options: Options) -> Trained:
     """With nothing clicked there is nothing to learn, and the stock model serves alone."""
-    seeds, layers = samples.seeds, strata(samples.seeds, delivery, options)
+    seeds = samples.featureless.seeds
+    layers = strata(seeds, delivery, options)
     if not (delivery.clicked or delivery.remembered):
         kept = [kind_of(code) for code in delivery.complete if kind_of(code) in CODES]
         codes = tuple(sorted({*delivery.supplied, *kept} or delivery.complete))
@@ -35,12 +37,18 @@ def fit(samples: Samples, delivery: Delivery, frame: Frame, options: Options) ->
             standard_affinity(codes),
             delivery.complete,
         )
-    taught, ranks = np.unique(seeds.codes, return_inverse=True)
-    forest = Forest.fit(seeds.features, ranks, len(taught), _TREES, tries=_tries(seeds))
+    taught = np.unique(seeds.codes)
+    ranks = np.where(samples.codes < 0, -1, np.searchsorted(taught, samples.codes))
+    forest = Forest.fit(
+        samples.features, ranks, len(taught), _TREES, tries=_tries(seeds), most_rows=_ROWS_PER_TREE
+    )
     codes = tuple(sorted({*taught.tolist(), *delivery.supplied}))
     # The stock model may find a class elsewhere in a survey, although the samples hold none of it.
     widening = np.equal.outer(taught, codes).astype(np.float32)
-    forest, affinity = replace(forest, shares=forest.shares @ widening), learnt_affinity(codes, samples)
+    forest, affinity = (
+        replace(forest, shares=forest.shares @ widening),
+        learnt_affinity(codes, samples.featureless),
+    )
     priors = class_priors(forest, affinity, np.array(codes), samples, bool(delivery.remembered))
     return Trained(frame, forest, codes, tuple(priors.tolist()), layers, affinity, delivery.complete)
 

@@ -27,7 +27,7 @@ def class_priors(
     Seeds placed on mistakes already show where a rare class ends. Priors would only eat into it, so they
     fade as the seeds grow less typical.
     """
-    seeds, unlabelled = samples.seeds, samples.unlabelled
+    seeds, unlabelled = samples.featureless.seeds, samples.unlabelled
     votes = forest.predict(FeatureTable.of(unlabelled.features))
     votes = normalised(weighed(votes, unlabelled.parts, affinity, forest.untaught))
     counts = np.maximum((seeds.codes == codes[:, None]).sum(axis=1), 1)
@@ -38,7 +38,7 @@ def class_priors(
     all_clicked = not seeds.automatic.any() and np.isin(codes, seeds.codes).all()
     if all_clicked and len(votes) and _FEWEST_CLICKS <= len(seeds.codes) <= _MOST_CLICKS:
         others = unlabelled.features[winners(unlabelled.tickets, _COMPARED)]
-        typicality = np.average(_typicality(seeds, FeatureTable.of(others), priors), weights=sizes)
+        typicality = np.average(_typicality(samples.seeds, FeatureTable.of(others), priors), weights=sizes)
         priors **= np.interp(typicality, (_HARD, _TYPICAL), (0, 1))
     return priors / priors.max()
 

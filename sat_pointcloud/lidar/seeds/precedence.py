@@ -36,12 +36,13 @@ def reconciled(samples: Samples, delivery: Delivery) -> tuple[Samples, Delivery]
     kept, left = ~samples.automatic, tuple(code for code in automatic if code not in replaced)
     for code in left:
         kept[_survivors(code, rivals, samples)] = True
-    samples = samples.take(kept)
     if delivery.supplied:
-        return _thinned(samples, _TEACHING_SEEDS), replace(delivery, supplied=left)
+        return _thinned(samples, kept, _TEACHING_SEEDS), replace(delivery, supplied=left)
     if set(left) <= set(delivery.clicked):
-        return _thinned(_undisputed(samples), _STEADYING_SEEDS), replace(delivery, remembered=left)
-    return _thinned(samples, _TEACHING_SEEDS), replace(delivery, remembered=left)
+        return _thinned(samples, kept & ~_disputed(samples, kept), _STEADYING_SEEDS), replace(
+            delivery, remembered=left
+        )
+    return _thinned(samples, kept, _TEACHING_SEEDS), replace(delivery, remembered=left)
 
 
 def _replaced_by(rival: int, codes: Collection[int], samples: Samples) -> set[int]:
@@ -85,33 +86,32 @@ def _clicks_on(code: int, rival: int, samples: Samples) -> np.ndarray:
     return samples.features[~samples.automatic & (samples.codes == rival) & (samples.taken_for == code)]
 
 
-def _thinned(samples: Samples, most: int) -> Samples:
+def _thinned(samples: Samples, allowed: np.ndarray, most: int) -> Samples:
     """Many automatic seeds of a class would swamp a few clicks."""
     kept = ~samples.automatic
     for code in np.unique(samples.codes[samples.automatic]):
-        found = _found(code, samples)
+        found = np.flatnonzero(allowed & samples.automatic & (samples.codes == code))
         kept[found[winners(samples.tickets[found], most)]] = True
     return samples.take(kept)
 
 
-def _undisputed(samples: Samples) -> Samples:
-    """Without the automatic seeds that the user's own would clearly give another class."""
-    own, found = samples.take(~samples.automatic).seeds, np.flatnonzero(samples.automatic)
+def _disputed(samples: Samples, among: np.ndarray) -> np.ndarray:
+    """(m,) bool: the automatic seeds that the user's own would clearly give another class."""
+    own, found = samples.take(~samples.automatic).seeds, np.flatnonzero(samples.automatic & among)
     codes, ranks = np.unique(as_one_vegetation(own.codes), return_inverse=True)
     forest = Forest.fit(own.features, ranks, len(codes), _DISPUTE_TREES)
     votes = forest.predict(FeatureTable.of(samples.features[found]))
     backing = votes[np.arange(len(found)), np.searchsorted(codes, as_one_vegetation(samples.codes[found]))]
-    return samples.take(
-        np.delete(np.arange(len(samples.codes)), found[backing < _DISPUTED * votes.max(axis=1)])
-    )
+    return np.isin(np.arange(len(among)), found[backing < _DISPUTED * votes.max(axis=1)])
 
 
 def _votes_for(clicks: np.ndarray, found: np.ndarray) -> np.ndarray:
     """Each `found` row's vote for the `clicks`, on equal terms: about a half if the two are alike."""
     size, rng = min(len(clicks), len(found), _MOST_JURORS), np.random.default_rng(0)
-    votes = np.zeros(len(found), np.float32)
-    for _ in range(_JURIES if size >= _FEWEST_JURORS else 0):
-        jury = np.vstack([rng.choice(rows, size, replace=False) for rows in (clicks, found)])
-        forest = Forest.fit(jury, np.repeat([0, 1], size), 2, _JURY_TREES)
-        votes += forest.predict(FeatureTable.of(found))[:, 0] / _JURIES
-    return votes
+    if size < _FEWEST_JURORS:
+        return np.zeros(len(found), np.float32)
+    juries = (
+        np.vstack([rng.choice(rows, size, replace=False) for rows in (clicks, found)]) for _ in range(_JURIES)
+    )
+    forest = Forest.joined([Forest.fit(jury, np.repeat([0, 1], size), 2, _JURY_TREES) for jury in juries])
+    return forest.predict(FeatureTable.of(found))[:, 0]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -63,6 +63,11 @@ class Samples:
     @property
     def unlabelled(self) -> Samples:
         return self.take(self.codes < 0)
+
+    @property
+    def featureless(self) -> Samples:
+        """The same rows, cheap to take from: the features are most of their bytes."""
+        return replace(self, features=self.features[:, :0])
 
     def take(self, rows: np.ndarray) -> Samples:
         return Samples(*(getattr(self, field.name)[rows] for field in fields(self)))

@@ -81,11 +81,11 @@ def _votes_from_elsewhere(
             points.append(drawn[np.argsort(scene.tickets[drawn])])
             if choices[0].any():
                 lifts[rank] = max(1, _LEAST_WEIGHT / len(members))
-            weights.append(np.full(len(drawn), lifts[rank] * len(members) / len(drawn)))
+            weights.append(lifts[rank] * len(members))
         sample = np.concatenate(points)
         rows = seeded.features.rows(sample)
         forest = Forest.fit(
-            rows, ranks[sample], classes, _TREES, weights=np.concatenate(weights), min_rows=_MIN_ROWS
+            rows, ranks[sample], classes, _TREES, weights=np.array(weights), min_rows=_MIN_ROWS
         )
         # The lift lets a rare class keep its own points, and must not win it any others.
         undone = np.where(ranks[judged, None] == np.arange(classes), np.float32(1), lifts)

@@ -83,6 +83,21 @@ def test_the_forest_is_as_accurate_as_scikit_learns():
     assert np.mean(votes.argmax(axis=1) == digits[1::2]) > theirs.score(rows[1::2], digits[1::2]) - 0.015
 
 
+@given(generators, st.integers(1, 20), st.integers(2, 5))
+def test_a_tree_fits_its_rows_at_any_width_and_passes_over_those_without_a_class(rng, width, classes):
+    rows, ranks = rng.random((60, width), np.float32), np.arange(60) % (classes + 1) - 1
+    votes = Forest.fit(rows, ranks, classes, 20).predict(FeatureTable.of(rows))
+    assert np.array_equal(votes.argmax(axis=1)[ranks >= 0], ranks[ranks >= 0])
+
+
+def test_trees_stay_small_however_many_rows_there_are_and_take_turns_to_see_them_all():
+    rows, ranks = np.random.default_rng(0).random((820, 4), np.float32), np.repeat([0, 1], [800, 20])
+    forest = Forest.fit(rows, ranks, 2, 128, most_rows=100)
+    assert np.diff(np.sort(forest.roots)).max() < 2 * 120
+    np.testing.assert_allclose(forest.shares[forest.roots], 0.5)
+    assert forest.predict(FeatureTable.of(rows))[:800, 0].min() >= 1 / 8
+
+
 def test_slightly_other_features_give_nearly_the_same_forest():
     rng = np.random.default_rng(0)
     rows, ranks, points = rng.random((120, 20)), np.arange(120) % 3, FeatureTable.of(rng.random((500, 20)))
