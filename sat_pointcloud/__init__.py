@@ -7,8 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sat_pointcloud.api import check as check
     from sat_pointcloud.api import classify as classify
     from sat_pointcloud.api import evaluate as evaluate
+    from sat_pointcloud.api import raster as raster
     from sat_pointcloud.api import refine as refine
     from sat_pointcloud.api import train as train
     from sat_pointcloud.core.errors import SatpcError as SatpcError
@@ -20,8 +22,10 @@ __version__ = "0.2.0"
 
 # Imported on first use, so that `satpc --help` never waits for numpy.
 _HOMES = {
+    "check": "api",
     "classify": "api",
     "evaluate": "api",
+    "raster": "api",
     "refine": "api",
     "train": "api",
     "pdal_filter": "pdal_stage.pipelines",

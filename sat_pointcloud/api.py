@@ -1,27 +1,42 @@
-"""The Python door: arrays in, arrays out."""
+"""The Python door: arrays in and arrays out, or for a whole survey's products, files in and files out."""
 
 import logging
 import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Unpack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sat_pointcloud import io, pipeline
-from sat_pointcloud.core import arrays, metrics
+from sat_pointcloud.core import arrays, metrics, parsing
 from sat_pointcloud.core.cloud import NO_LABEL, Cloud
 from sat_pointcloud.core.errors import SatpcError
-from sat_pointcloud.core.keywords import ClassifyOptions, RefineOptions, TrainOptions
-from sat_pointcloud.core.options import CLASSIFY, REFINE, TRAIN, Options, parse_option, without
+from sat_pointcloud.core.keywords import ClassifyOptions, ProductOptions, RefineOptions, TrainOptions
+from sat_pointcloud.core.options import CLASSIFY, PRODUCTS, REFINE, TRAIN, Options, parse_option, without
 from sat_pointcloud.core.report import Report
+from sat_pointcloud.core.units import Units
+from sat_pointcloud.io.safety import StrPath
 from sat_pointcloud.model_file import Model
-from sat_pointcloud.runs import files, learning
+from sat_pointcloud.runs import files, heights, learning
+from sat_pointcloud.runs.resources import Resources
+
+if TYPE_CHECKING:
+    from sat_pointcloud.runs.products.job import Request
 
 # Arrays have no format, no fields to choose from, and no flags. The last two come as arrays instead.
-FOR_FILES_ONLY = ("label_field", "seeds", "upgrade", "include_withheld", "features", "previous")
+FOR_FILES_ONLY = (
+    "label_field",
+    "seeds",
+    "upgrade",
+    "withhold_noise",
+    "include_withheld",
+    "features",
+    "previous",
+)
 
 logger = logging.getLogger("sat_pointcloud")
 
@@ -66,6 +81,8 @@ def classify(
         Seeds keep their class.
     confidence : (n,) float32 array
         From 0 to 1. Only with ``confidence=True``.
+    heights : (n,) float32 array
+        Above the terrain, in the unit of z. Only with ``heights=True``.
 
     Examples
     --------
@@ -78,12 +95,15 @@ def classify(
         if not isinstance(model, Model):
             model = Model.load(parse_option("model", model))
     measured = intensity, return_number, number_of_returns, rgb
-    cloud, checked, report = _cloud(xyz, labels, *measured, features, checked, model)
+    cloud, units, checked, report = _cloud(xyz, labels, *measured, features, checked, model)
     if previous is not None:
         cloud = replace(cloud, previous=arrays.codes("previous", previous, len(cloud)))
+    heights.check_cloud(cloud, model, checked)
     result = pipeline.classify(cloud, checked, model=model, report=report)
+    above = heights.of_result(cloud, result, units, checked)
     _announce(report)
-    return (result.labels, result.confidence) if checked.confidence else result.labels
+    asked = [result.confidence] * checked.confidence + [above] * checked.heights
+    return (result.labels, *asked) if asked else result.labels
 
 
 def refine(
@@ -103,7 +123,7 @@ def refine(
     """
     checked = Options.from_mapping(options, without(REFINE, *FOR_FILES_ONLY))
     measured = intensity, return_number, number_of_returns, rgb
-    cloud, checked, report = _cloud(xyz, labels, *measured, features, checked)
+    cloud, _, checked, report = _cloud(xyz, labels, *measured, features, checked)
     result = pipeline.refine(cloud, checked, report=report)
     _announce(report)
     return (result.labels, result.confidence) if checked.confidence else result.labels
@@ -126,7 +146,7 @@ def train(
     """
     checked = Options.from_mapping(options, without(TRAIN, *FOR_FILES_ONLY))
     measured = intensity, return_number, number_of_returns, rgb
-    cloud, checked, report = _cloud(xyz, labels, *measured, features, checked)
+    cloud, _, checked, report = _cloud(xyz, labels, *measured, features, checked)
     model = learning.train([lambda: cloud], checked, report)
     _announce(report)
     return model
@@ -142,6 +162,92 @@ def evaluate(result: ArrayLike, truth: ArrayLike, *, unlabelled: ArrayLike | Non
     return metrics.score(result_codes, true_codes, parse_option("unlabelled", unlabelled))
 
 
+def raster(
+    source: StrPath,
+    *,
+    terrain: StrPath | None = None,
+    surface: StrPath | None = None,
+    canopy: StrPath | None = None,
+    cell: float | None = None,
+    **options: Unpack[ProductOptions],
+) -> dict[str, Any]:
+    """Write GeoTIFFs from a classified file, folder or `.vpc`, as `satpc raster` does.
+
+    `cell` is in the scan's own unit, and by default suits its density. The options are the command's flags.
+    Returns what its `--report` writes.
+
+    Examples
+    --------
+    >>> raster("sample_las/village_truth.laz", terrain="dtm.tif", cell=0.5)
+    """
+    from sat_pointcloud.runs.products.rasters import write_rasters
+
+    targets = _paths(terrain=terrain, surface=surface, canopy=canopy)
+    request = _request(source, list(targets.values()), dict(options))
+    summary = request.concluded(write_rasters(request, targets, cell))
+    _announce(request.report)
+    return summary
+
+
+def check(
+    source: StrPath,
+    *,
+    page: StrPath | None = None,
+    places: StrPath | None = None,
+    checkpoints: StrPath | None = None,
+    stock_model: bool = True,
+    **options: Unpack[ProductOptions],
+) -> dict[str, Any]:
+    """Find where the terrain of a classified file, folder or `.vpc` may be wrong, as `satpc check` does.
+
+    The options are the command's flags. Returns what its `--report` writes, with the places, worst first.
+
+    Examples
+    --------
+    >>> check("sample_las/village_truth.laz", page="check.html")["places"]
+    """
+    from sat_pointcloud.runs.products.checking import check_survey
+
+    paths = _paths(page=page, places=places, checkpoints=checkpoints)
+    request = _request(source, [paths["page"], paths["places"]], dict(options))
+    asks_stock = parsing.checked("stock_model", parsing.switch, stock_model)
+    results = check_survey(request, paths["page"], paths["places"], paths["checkpoints"], asks_stock)
+    _announce(request.report)
+    return request.concluded(results)
+
+
+def _paths(**values: object) -> dict[str, Path | None]:
+    return {
+        name: None if value is None else parsing.checked(name, parsing.path, value)
+        for name, value in values.items()
+    }
+
+
+def _request(source: object, targets: list[Path | None], given: dict[str, Any]) -> "Request":
+    from sat_pointcloud.runs.products.job import Request
+
+    if not isinstance(source, str | os.PathLike):
+        raise SatpcError(
+            "source must name a classified file, a folder or a .vpc: write arrays to a file first."
+        )
+    parsers: dict[str, parsing.Parser] = {
+        "max_gap": lambda value: value,
+        "max_memory": str,
+        "workers": parsing.whole_number(1, 1024),
+        "scheduler": parsing.name,
+        "recursive": parsing.switch,
+    }
+    own = {name: given.pop(name, None) for name in parsers}
+    own = {
+        name: parsing.checked(name, parsers[name], value) for name, value in own.items() if value is not None
+    }
+    options = Options.from_mapping(given, (*PRODUCTS, *parsers))
+    resources = Resources.from_flags(
+        *(own.pop(name, None) for name in ("max_memory", "workers", "scheduler"))
+    )
+    return Request.of(Path(source), targets, options, resources, Report(), **own)
+
+
 def _cloud(
     xyz: ArrayLike,
     labels: ArrayLike | None,
@@ -152,7 +258,7 @@ def _cloud(
     features: Mapping[str, ArrayLike] | None,
     options: Options,
     model: Model | None = None,
-) -> tuple[Cloud, Options, Report]:
+) -> tuple[Cloud, Units, Options, Report]:
     points = np.ascontiguousarray(arrays.numbers("xyz", xyz, None, 3), np.float64)
     count = len(points)
     if count == 0:
@@ -176,7 +282,7 @@ def _cloud(
         extra=np.column_stack(extra) if extra else None,
     )
     report = Report(place=units.place)
-    return files.upright(cloud, units, options, model, report)[0], options, report
+    return *files.upright(cloud, units, options, model, report), options, report
 
 
 def _announce(report: Report) -> None:

@@ -18,11 +18,12 @@ MAY_IMPORT = {
     "io": {"core"},
     "lidar": {"core", "kernels", "engine"},
     "legacy": {"core", "kernels", "lidar"},
+    "products": {"core", "kernels", "lidar"},
     "pipeline": {"core", "kernels", "lidar", "legacy"},
     "model_file": {"core", "io", "lidar", "legacy", "pipeline"},
-    "runs": {"core", "kernels", "io", "lidar", "legacy", "pipeline", "model_file"},
+    "runs": {"core", "kernels", "io", "lidar", "legacy", "pipeline", "model_file", "products"},
 }
-FORMAT_LIBRARIES = {"laspy", "laszip", "lazrs", "plyfile", "pyogrio"}
+FORMAT_LIBRARIES = {"laspy", "laszip", "lazrs", "plyfile", "pyogrio", "rasterio"}
 
 
 def imported_names(path):

@@ -32,8 +32,9 @@ PAGES = {
     "docs/seeding.md": ["bash", "pyogrio"],
     "docs/viewer.md": ["bash", "open3d"],
     "docs/scale.md": ["bash"],
+    "docs/terrain.md": ["bash", "pyogrio", "rasterio"],
 }
-LIBRARIES = {"open3d", "pyogrio"}
+LIBRARIES = {"open3d", "pyogrio", "rasterio"}
 BLOCK = re.compile(r"^(<!-- not run -->\n+)?```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 

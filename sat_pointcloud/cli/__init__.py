@@ -14,7 +14,16 @@ from typing import Annotated, NoReturn
 import typer
 
 from sat_pointcloud import __version__
-from sat_pointcloud.cli import classifying, evaluating, integration, memory, surveys, viewing, wildcards
+from sat_pointcloud.cli import (
+    classifying,
+    evaluating,
+    integration,
+    memory,
+    products,
+    surveys,
+    viewing,
+    wildcards,
+)
 from sat_pointcloud.cli.display import tell
 from sat_pointcloud.core.errors import SatpcError
 
@@ -29,6 +38,8 @@ for _command in (
     classifying.classify,
     classifying.refine,
     surveys.train,
+    products.raster,
+    products.check,
     evaluating.evaluate,
     viewing.view,
     viewing.label,

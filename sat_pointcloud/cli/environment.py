@@ -58,6 +58,7 @@ def findings() -> Iterator[Finding]:
     yield _library("PDAL bindings", ["pdal"], "conda install -c conda-forge python-pdal")
     yield _library("Open3D", ["open3d", "PIL"], install_command("viewer"))
     yield _library("Vector seeds", ["pyogrio", "shapely"], install_command("vector"))
+    yield _library("Rasters", ["rasterio"], install_command("raster"))
     yield _library("Dask", ["distributed"], install_command("dask"))
 
 

@@ -13,7 +13,7 @@ from sat_pointcloud.core.options import SPECS
 
 _WINDOWS = os.name == "nt"
 # A command's own parameters that are only read. Any other path may be written, so it is never a pattern.
-_INPUTS = {"source", "sources", "result", "truth", "compare"}
+_INPUTS = {"source", "sources", "result", "truth", "compare", "checkpoints", "places_file"}
 _FILE_OPTIONS = {name for name, spec in SPECS.items() if spec.parse in (parsing.path, parsing.paths)}
 
 

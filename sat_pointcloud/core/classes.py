@@ -15,6 +15,8 @@ TOWER = 15  # poles too
 BRIDGE = 17
 HIGH_NOISE = 18
 VEGETATION = (LOW_VEGETATION, MEDIUM_VEGETATION, HIGH_VEGETATION)
+NOISE = (LOW_NOISE, HIGH_NOISE)
+TERRAIN = (GROUND, 8, WATER, 11)  # with model key points and road surface, which are ground by another name
 AUTOMATIC = (GROUND, *VEGETATION, BUILDING)  # the common automatic classes, which every output must hold
 STANDARD = (GROUND, HIGH_VEGETATION, BUILDING, WATER, WIRE, TOWER, BRIDGE)  # what the stock model finds
 # Short names, for options and for messages.

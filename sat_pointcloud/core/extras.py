@@ -17,6 +17,7 @@ _HAS_LIGHT_OPEN3D = sys.platform == "linux" and platform.machine() == "x86_64"
 # A test holds these equal to pyproject.toml.
 REQUIREMENTS = {
     "dask": ["dask[distributed]>=2024.8"],
+    "raster": ["rasterio>=1.4"],
     "vector": ["pyogrio>=0.10"],
     "viewer": ["open3d-cpu>=0.20" if _HAS_LIGHT_OPEN3D else "open3d>=0.20", "pillow>=10.2"],
 }

@@ -40,7 +40,19 @@ class TrainOptions(_Reading, total=False):
 
 class ClassifyOptions(TrainOptions, _Smoothing, total=False):
     init: WarmStart
+    heights: bool
 
 
 class RefineOptions(_Reading, _Smoothing, total=False):
     keep: Codes
+
+
+class ProductOptions(TypedDict, total=False):
+    max_gap: float
+    label_field: str | None
+    units: str | None
+    threads: int | None
+    max_memory: str | None
+    workers: int | None
+    scheduler: str | None
+    recursive: bool

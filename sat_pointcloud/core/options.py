@@ -14,6 +14,8 @@ Weights = Literal["zmp", "gaussian", "cosine"]
 Axis = Literal["x", "y", "z", "-x", "-y", "-z"]
 WarmStart = Literal["forest", "svm", "poisson", "random"]
 
+MAX_GAP = 25.0  # metres: the widest hole in a scan that a raster fills, unless the user says otherwise
+
 
 @dataclass(frozen=True)
 class Spec:
@@ -93,6 +95,8 @@ class Options:
 
     # The result
     confidence: Annotated[bool, _switch("Add a Confidence dimension, from 0 to 1.")] = False
+    heights: Annotated[bool, _switch("Add a HeightAboveGround dimension, in the unit of z.")] = False
+    withhold_noise: Annotated[bool, _switch("Set the withheld flag on the noise that is found.")] = False
     min_confidence: Annotated[
         float,
         Spec(
@@ -131,6 +135,8 @@ class Options:
         object.__setattr__(self, "protected", protected)
         if self.add_auto_seeds and not self.auto_seeds:
             raise SatpcError("Automatic seeds cannot be both turned off and added: drop one of the two.")
+        if self.withhold_noise and not self.noise:
+            raise SatpcError("With --no-noise there is none to withhold: drop that, or --withhold-noise.")
         if unknown := [code for code in self.find if kind_of(code) not in STANDARD]:
             raise SatpcError(
                 f"Class {unknown[0]} needs seeds: give --find some of {', '.join(KINDS.values())}."
@@ -189,8 +195,11 @@ REFINE = without(
     "clicked",
     "noise",
     "previous",
+    "heights",
+    "withhold_noise",
 )
 PDAL_STAGE = without(CLASSIFY, "upgrade", "previous")  # PDAL reads and writes the files
+PRODUCTS = ("label_field", "units", "threads")  # for `raster` and `check`
 # A model holds nothing about the smoothing: that is chosen when it is used.
 TRAIN = without(
     CLASSIFY,
@@ -199,6 +208,8 @@ TRAIN = without(
     "weights",
     "init",
     "confidence",
+    "heights",
+    "withhold_noise",
     "min_confidence",
     "model",
     "upgrade",
@@ -208,12 +219,7 @@ TRAIN = without(
 
 def parse_option(name: str, value: Any, spelled: str | None = None) -> Any:
     """Check one value and give its typed form. An error names the option as the user `spelled` it."""
-    if value is None:
-        return DEFAULTS[name]
-    try:
-        return SPECS[name].parse(value)
-    except parsing.Expected as wanted:
-        raise SatpcError(f"{spelled or name} must be {wanted}, not {value!r}.") from None
+    return DEFAULTS[name] if value is None else parsing.checked(spelled or name, SPECS[name].parse, value)
 
 
 def _refusal(name: str, allowed: Collection[str]) -> str:

@@ -24,6 +24,14 @@ class Expected(Exception):
     """What the value should have been, in words that follow "must be"."""
 
 
+def checked(spelled: str, parse: Parser, value: Any) -> Any:
+    """The typed form of a value. An error names it as the user `spelled` it."""
+    try:
+        return parse(value)
+    except Expected as wanted:
+        raise SatpcError(f"{spelled} must be {wanted}, not {value!r}.") from None
+
+
 def switch(value: Any) -> bool:
     word = str(value).strip().lower()
     if word not in ("true", "false", "yes", "no", "1", "0"):

@@ -14,6 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 
 CONFIDENCE = "Confidence"
+HEIGHT = "HeightAboveGround"  # as PDAL names it
+WITHHELD = "withheld"
 CACHED_POINTS = 16_384  # their records stay in the processor's cache while one field after another is read
 
 
@@ -120,8 +122,8 @@ def distinct_names(names: Iterable[str]) -> list[str]:
     for name in names:
         stem = candidate = re.sub(r"[^!-~]", "_", name)[:31] or "unnamed"
         for number in itertools.count(2):
-            # Letter case tells our confidence from another program's, and nothing else apart.
-            key = candidate if candidate == CONFIDENCE else candidate.lower()
+            # Letter case tells our own fields from another program's, and nothing else apart.
+            key = candidate if candidate in (CONFIDENCE, HEIGHT) else candidate.lower()
             if key not in result:
                 break
             candidate = f"{stem[:26]}_{number}"

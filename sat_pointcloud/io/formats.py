@@ -13,6 +13,7 @@ import numpy as np
 
 from sat_pointcloud.core.classes import AUTOMATIC
 from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.io.fields import CONFIDENCE, HEIGHT
 from sat_pointcloud.io.las.scan import LasScan
 from sat_pointcloud.io.las.write import draft_of_las, las_to_las
 from sat_pointcloud.io.output import Output
@@ -46,6 +47,8 @@ def check_output(
     codes: Iterable[int],
     *,
     confidence: bool = False,
+    heights: bool = False,
+    withhold_noise: bool = False,
     upgrade: bool = False,
     notes: list[str] | None = None,
 ) -> list[str]:
@@ -54,7 +57,8 @@ def check_output(
     What is worth knowing but no cause for a warning is added to `notes`.
     """
     wanted = np.array([code for code in codes if code >= 0], np.int64)
-    output = _plan(scan, Path(target), int(wanted.max(initial=0)), confidence, upgrade)
+    added = [CONFIDENCE] * confidence + [HEIGHT] * heights
+    output = _plan(scan, Path(target), int(wanted.max(initial=0)), added, withhold_noise, upgrade)
     output.check_codes(wanted)
     output.check_codes(np.array(AUTOMATIC))
     check_room(Path(target), output.size)
@@ -69,21 +73,26 @@ def write_scan(
     labels: np.ndarray,
     *,
     confidence: np.ndarray | None = None,
+    heights: np.ndarray | None = None,
+    withhold_noise: bool = False,
     upgrade: bool = False,
     memory: int | None = None,
 ) -> None:
     """Write `scan` with new classes, in the format that the suffix of `target` names.
 
-    `labels` and `confidence` have one value a point and may be memory maps. A point with a negative label
-    keeps the value that it has. `upgrade` turns point formats 0 to 5 into those of LAS 1.4.
+    The arrays have one value a point and may be memory maps. A point with a negative label keeps the value
+    that it has. `withhold_noise` flags the points whose class changes to noise.
+    `upgrade` turns point formats 0 to 5 into those of LAS 1.4.
     COPC needs all the points at once: what exceeds `memory` bytes waits on the target's disk.
     """
-    for values in (labels, confidence):
-        if values is not None and values.shape != (scan.count,):
+    given = {CONFIDENCE: confidence, HEIGHT: heights}
+    added = {name: values for name, values in given.items() if values is not None}
+    for values in (labels, *added.values()):
+        if values.shape != (scan.count,):
             raise ValueError(f"expected a value for each of {scan.count} points, got shape {values.shape}")
-    output = _plan(scan, Path(target), int(labels.max()), confidence is not None, upgrade, memory)
+    output = _plan(scan, Path(target), int(labels.max()), list(added), withhold_noise, upgrade, memory)
     with replacing(target) as draft, draft.open("xb") as file:
-        output.write(file, output.editor(labels, confidence))
+        output.write(file, output.editor(labels, added, withhold_noise))
 
 
 def written_label_field(source: StrPath, target: StrPath, label_field: str | None) -> str | None:
@@ -106,7 +115,13 @@ def _kind_of(path: Path, start: bytes) -> Callable[[Path, BinaryIO, str | None],
 
 
 def _plan(
-    scan: Scan, target: Path, largest_code: int, confidence: bool, upgrade: bool, memory: int | None = None
+    scan: Scan,
+    target: Path,
+    largest_code: int,
+    added: list[str],
+    withheld: bool,
+    upgrade: bool,
+    memory: int | None = None,
 ) -> Output:
     check_target(target, scan.path)
     suffix = target.suffix.lower()
@@ -116,7 +131,7 @@ def _plan(
         )
     suffix = COPC_SUFFIX if target.name.lower().endswith(COPC_SUFFIX) else suffix
     if isinstance(scan, LasScan) and suffix in (".las", ".laz"):
-        return las_to_las(scan, compress=suffix == ".laz", confidence=confidence, upgrade=upgrade)
+        return las_to_las(scan, compress=suffix == ".laz", added=added, upgrade=upgrade)
     from sat_pointcloud.io.copc.write import to_copc
     from sat_pointcloud.io.las_to_ply import las_to_ply
     from sat_pointcloud.io.ply.scan import PlyScan
@@ -125,15 +140,13 @@ def _plan(
 
     match scan, suffix:
         case LasScan(), ".copc.laz":
-            return to_copc(
-                scan, draft_of_las(scan, confidence=confidence, upgrade=True), target.parent, memory
-            )
+            return to_copc(scan, draft_of_las(scan, added=added, upgrade=True), target.parent, memory)
         case PlyScan(), ".copc.laz":
-            return to_copc(scan, draft_of_ply(scan, confidence=confidence), target.parent, memory)
+            return to_copc(scan, draft_of_ply(scan, added=added), target.parent, memory)
         case LasScan(), ".ply":
-            return las_to_ply(scan, largest_code=largest_code, confidence=confidence)
+            return las_to_ply(scan, largest_code=largest_code, added=added)
         case PlyScan(), ".ply":
-            return ply_to_ply(scan, largest_code=largest_code, confidence=confidence)
+            return ply_to_ply(scan, largest_code=largest_code, added=added, withheld=withheld)
         case _:
             assert isinstance(scan, PlyScan)
-            return ply_to_las(scan, compress=suffix == ".laz", confidence=confidence)
+            return ply_to_las(scan, compress=suffix == ".laz", added=added)

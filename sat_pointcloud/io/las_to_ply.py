@@ -1,20 +1,21 @@
 """From LAS to binary PLY: every field that PLY has a type for becomes a vertex property."""
 
+from collections.abc import Sequence
 from typing import BinaryIO
 
 import numpy as np
 
 from sat_pointcloud.core.units import Units
 from sat_pointcloud.io.crs import as_wkt
-from sat_pointcloud.io.fields import CONFIDENCE, Field, distinct_names, packed, recast
+from sat_pointcloud.io.fields import WITHHELD, Field, distinct_names, find_field, packed, recast
 from sat_pointcloud.io.las.layout import COPC_USER, EXTRA_BYTES, GEO_KEYS, LASZIP, WKT_RECORDS
 from sat_pointcloud.io.las.scan import LasScan, extra_bytes_of
-from sat_pointcloud.io.output import Edit, Output, reusable_confidence
+from sat_pointcloud.io.output import Edit, Output, reusable
 from sat_pointcloud.io.ply.header import CRS_COMMENT, declaration, has_type_for
 from sat_pointcloud.io.ply.write import label_type
 
 
-def las_to_ply(scan: LasScan, *, largest_code: int, confidence: bool) -> Output:
+def las_to_ply(scan: LasScan, *, largest_code: int, added: Sequence[str]) -> Output:
     sources = [field for field in scan.fields if field == scan.label or has_type_for(_value_type(field))]
     remarks = _losses(scan, sources)
     types = [_value_type(field) for field in sources]
@@ -25,10 +26,11 @@ def las_to_ply(scan: LasScan, *, largest_code: int, confidence: bool) -> Output:
     pairs = list(zip(sources, fields, strict=True))
     label = fields[label_index]
 
-    confidence_field = reusable_confidence(fields, label, remarks) if confidence else None
-    if confidence and not confidence_field:
-        confidence_field = Field(CONFIDENCE, fields[-1].end, np.dtype("<f4"))
-        fields.append(confidence_field)
+    added_fields = {}
+    for name in added:
+        if not (field := reusable(name, fields, label, remarks)):
+            fields.append(field := Field(name, fields[-1].end, np.dtype("<f4")))
+        added_fields[name] = field
 
     def write(file: BinaryIO, edit: Edit) -> None:
         crs = [f"{CRS_COMMENT} {' '.join(as_wkt(scan.crs).splitlines())}"] if scan.crs else []
@@ -36,7 +38,9 @@ def las_to_ply(scan: LasScan, *, largest_code: int, confidence: bool) -> Output:
         file.write("\n".join([*lines, *map(declaration, fields), "end_header\n"]).encode())
         file.writelines(edit(recast(records, pairs, fields[-1].end)).data for records in scan.records())
 
-    return Output(label, confidence_field, scan.count * fields[-1].end, remarks, write)
+    return Output(
+        label, added_fields, find_field(fields, WITHHELD), scan.count * fields[-1].end, remarks, write
+    )
 
 
 def _value_type(field: Field) -> np.dtype:

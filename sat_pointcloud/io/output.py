@@ -2,16 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
+from sat_pointcloud.core.arrays import among
+from sat_pointcloud.core.classes import NOISE
 from sat_pointcloud.core.errors import SatpcError
-from sat_pointcloud.io.fields import CONFIDENCE, Field
+from sat_pointcloud.io.fields import CONFIDENCE, HEIGHT, Field
 
 Edit = Callable[[np.ndarray], np.ndarray]  # changes the next block of records in place, and returns it
+
+
+class Addition(NamedTuple):
+    """A floating-point field that a result may add."""
+
+    description: str  # at most 32 letters, for LAS
+    values: str
+    flag: str
+
+
+ADDITIONS = {
+    CONFIDENCE: Addition("Certainty of the class, 0 to 1", "values from 0 to 1", "--confidence"),
+    HEIGHT: Addition("Height above the terrain", "heights", "--heights"),
+}
 
 
 @dataclass(frozen=True)
@@ -19,7 +35,8 @@ class Output:
     """Checking and writing both start from this plan, so they cannot disagree."""
 
     label: Field
-    confidence: Field | None
+    added: Mapping[str, Field]  # those of ADDITIONS that were asked for
+    withheld: Field | None
     size: int  # bytes; on the low side where it cannot be known, so that no job is refused wrongly
     remarks: list[str]
     write: Callable[[BinaryIO, Edit], None]
@@ -39,7 +56,7 @@ class Output:
             if missing in codes:
                 raise SatpcError(f"In the field {self.label.name!r}, {missing:g} means no data: {self.cure}.")
 
-    def editor(self, labels: np.ndarray, confidence: np.ndarray | None) -> Edit:
+    def editor(self, labels: np.ndarray, values: Mapping[str, np.ndarray], withhold_noise: bool) -> Edit:
         done = 0
 
         def edit(records: np.ndarray) -> np.ndarray:
@@ -51,22 +68,25 @@ class Output:
                 changed = np.flatnonzero((codes >= 0) & (codes != self.label.read(records)))
             self.check_codes(codes[changed])
             self.label.write(records, codes[changed], changed)
-            if self.confidence and confidence is not None:
-                self.confidence.write(records, np.asarray(confidence[rows]))
+            if withhold_noise and self.withheld:
+                found = changed[among(codes[changed], NOISE)]
+                self.withheld.write(records, np.ones(len(found), np.uint8), found)
+            for name, field in self.added.items():
+                field.write(records, np.asarray(values[name][rows]))
             return records
 
         return edit
 
 
-def reusable_confidence(fields: Sequence[Field], label: Field | None, remarks: list[str]) -> Field | None:
+def reusable(name: str, fields: Sequence[Field], label: Field | None, remarks: list[str]) -> Field | None:
     """The dimension that an earlier run added. Another spelling is another program's, and is kept."""
-    field = next((field for field in fields if field.name == CONFIDENCE), None)
+    field = next((field for field in fields if field.name == name), None)
     if field is None:
         return None
     if field.dtype.kind != "f" or field == label:
         raise SatpcError(
-            f"The scan has a field {field.name!r} that cannot take values from 0 to 1: "
-            "rename it, or leave out --confidence."
+            f"The scan has a field {field.name!r} that cannot take {ADDITIONS[name].values}: "
+            f"rename it, or leave out {ADDITIONS[name].flag}."
         )
     remarks.append(f"The values of the existing field {field.name!r} are replaced.")
     return field

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import BinaryIO
 
@@ -14,7 +15,7 @@ from sat_pointcloud.io.fields import Field, distinct_names, find_field, recast
 from sat_pointcloud.io.las.layout import EXTRA_BYTES, HEADER, MAX_VLR_BYTES, USES_WKT, WKT, Layout
 from sat_pointcloud.io.las.points import STANDARD_FIELDS, STANDARD_SIZES, describe
 from sat_pointcloud.io.las.scan import fields_of
-from sat_pointcloud.io.las.write import Draft, expected_size, with_compression, with_confidence, write_points
+from sat_pointcloud.io.las.write import Draft, expected_size, with_added, with_compression, write_points
 from sat_pointcloud.io.output import Edit, Output
 from sat_pointcloud.io.ply.scan import PlyScan
 
@@ -34,18 +35,18 @@ class _Survey:
     count_by_return: np.ndarray
 
 
-def ply_to_las(scan: PlyScan, *, compress: bool, confidence: bool) -> Output:
-    draft = draft_of_ply(scan, confidence=confidence)
+def ply_to_las(scan: PlyScan, *, compress: bool, added: Sequence[str]) -> Output:
+    draft = draft_of_ply(scan, added=added)
     layout = with_compression(draft.layout, compress)
 
     def write(file: BinaryIO, edit: Edit) -> None:
         write_points(file, layout, map(edit, draft.blocks()))
 
     cure = "write PLY, or use other codes"
-    return Output(draft.label, draft.confidence, expected_size(layout), draft.remarks, write, cure)
+    return Output(*draft.fields, expected_size(layout), draft.remarks, write, cure)
 
 
-def draft_of_ply(scan: PlyScan, *, confidence: bool) -> Draft:
+def draft_of_ply(scan: PlyScan, *, added: Sequence[str]) -> Draft:
     survey = _survey(scan)
     remarks = _losses(scan)
     carried = {*survey.standard.values(), scan.label, *(find_field(scan.fields, name) for name in "xyz")}
@@ -57,9 +58,8 @@ def draft_of_ply(scan: PlyScan, *, confidence: bool) -> Draft:
     named = {field.name: field for field in fields[:first_extra]}
     pairs = [(_in_16_bits(field, name), named[name]) for name, field in survey.standard.items()]
     pairs += zip(extras, fields[first_extra:], strict=True)
-    label, confidence_field = named["classification"], None
-    if confidence:
-        layout, confidence_field = with_confidence(layout, label, remarks)
+    label = named["classification"]
+    layout, added_fields = with_added(layout, added, label, remarks)
 
     def converted(vertices: np.ndarray) -> np.ndarray:
         records = recast(vertices, pairs, layout.record_size)
@@ -71,7 +71,7 @@ def draft_of_ply(scan: PlyScan, *, confidence: bool) -> Draft:
         label.write(records, np.where(label.holds(codes), codes, 0))
         return records
 
-    return Draft(layout, label, confidence_field, remarks, lambda: map(converted, scan.records()))
+    return Draft(layout, label, added_fields, remarks, lambda: map(converted, scan.records()))
 
 
 def _survey(scan: PlyScan) -> _Survey:

@@ -21,7 +21,7 @@ from urllib.parse import unquote, urlsplit
 import numpy as np
 
 from sat_pointcloud.core.errors import SatpcError
-from sat_pointcloud.io.fields import find_field
+from sat_pointcloud.io.fields import CONFIDENCE, HEIGHT, find_field
 from sat_pointcloud.io.formats import open_scan, write_scan
 from sat_pointcloud.io.las.scan import LasScan
 from sat_pointcloud.io.safety import damaged, reading, replacing
@@ -49,7 +49,10 @@ _DIMENSIONS = [
     ("PointSourceId", 2, "unsigned"),
     ("GpsTime", 8, "floating"),
 ]
-_OPTIONAL = [*((name, 2, "unsigned") for name in ("Red", "Green", "Blue")), ("Confidence", 4, "floating")]
+_OPTIONAL = [
+    *((name, 2, "unsigned") for name in ("Red", "Green", "Blue")),
+    *((name, 4, "floating") for name in (CONFIDENCE, HEIGHT)),
+]
 
 _OVERVIEW = ".overview.copc.laz"  # hidden, so that it is never taken for a scan of the survey
 _OVERVIEW_POINTS = 2_000_000  # about one for each pixel of a screen

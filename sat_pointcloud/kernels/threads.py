@@ -108,6 +108,19 @@ def together(*jobs: Callable[[], Any]) -> list[Any]:
         return list(leaders.map(call, jobs))
 
 
+def read_ahead(items: Iterable[Item]) -> Iterator[Item]:
+    """The same items, none of them None. Another thread makes the next while the caller works on this one."""
+    if thread_count() == 1:
+        yield from items
+        return
+    source = iter(items)
+    with ThreadPoolExecutor(1, "satpc") as reader:
+        coming = reader.submit(next, source, None)
+        while (item := coming.result()) is not None:
+            coming = reader.submit(next, source, None)
+            yield item
+
+
 def in_blocks(
     function: Callable[..., Outcome], rows: int, *arguments: Any, size: int = BLOCK_ROWS
 ) -> list[Outcome]:

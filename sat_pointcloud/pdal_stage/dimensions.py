@@ -10,11 +10,12 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from sat_pointcloud.core.arrays import codes, measure
+from sat_pointcloud.core.arrays import among, codes, measure
+from sat_pointcloud.core.classes import NOISE
 from sat_pointcloud.core.cloud import NO_LABEL, Cloud
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.options import Options
-from sat_pointcloud.io.fields import plain_name
+from sat_pointcloud.io.fields import CONFIDENCE, HEIGHT, plain_name
 
 CLASSIFICATION = "Classification"
 CLASS_BITS = 0b0001_1111  # of the byte that formats 0 to 5 share between the class and three flags
@@ -80,7 +81,7 @@ class Dimensions:
         if dtype.kind != "f" and largest > np.iinfo(dtype).max:
             raise SatpcError(f"Class {largest} does not fit {self.label_name}, a {dtype}: use other codes.")
 
-    def with_labels(self, labels: np.ndarray) -> dict[str, np.ndarray]:
+    def with_labels(self, labels: np.ndarray, withhold_noise: bool = False) -> dict[str, np.ndarray]:
         """The dimensions that hold new labels. Flags, and points whose label is the same, stay as stored."""
         stored = self.arrays[self.label_name].copy()
         changed = (labels != self.labels()) & (labels != NO_LABEL)
@@ -91,7 +92,19 @@ class Dimensions:
         if self.has_five_bit_class and "Overlap" in self.arrays:
             # Here the flag is class 12, which a point gives up for another. PDAL warns of each that has both.
             dimensions["Overlap"] = self.arrays["Overlap"] * (stored == 0)
+        if withhold_noise:
+            name, bit = self.check_withheld()
+            flags = dimensions.get(name, self.arrays[name])
+            dimensions[name] = np.where(changed & among(labels, NOISE), flags | bit, flags)
         return dimensions
+
+    def check_withheld(self) -> tuple[str, int]:
+        """The dimension and the bit of the withheld flag."""
+        if not (flag := self._withheld_flag()) or self.arrays[flag[0]].dtype.kind == "f":
+            raise SatpcError(
+                'withhold_noise needs a flag: add "add_dimension": "Withheld=uint8" to the stage.'
+            )
+        return flag
 
     def _former_overlap_class(self) -> np.ndarray | None:
         if "Overlap" not in self.arrays or not (self.has_five_bit_class or self.is_mixed):
@@ -99,14 +112,18 @@ class Dimensions:
         on_first_channel = self.arrays.get("ScanChannel", 0) == 0  # formats 0 to 5 have no other
         return (self.arrays[CLASSIFICATION] == 0) & (self.arrays["Overlap"] != 0) & on_first_channel
 
-    def _withheld(self) -> np.ndarray | None:
+    def _withheld_flag(self) -> tuple[str, int] | None:
         if "Withheld" in self.arrays:
-            return self.arrays["Withheld"] != 0
+            return "Withheld", 1
         if "ClassFlags" in self.arrays:
-            return self.arrays["ClassFlags"] & WITHHELD_IN_CLASS_FLAGS != 0
-        if self.flags_share_class:
-            return self.arrays[CLASSIFICATION] & WITHHELD_IN_CLASSIFICATION != 0
-        return None
+            return "ClassFlags", WITHHELD_IN_CLASS_FLAGS
+        return (CLASSIFICATION, WITHHELD_IN_CLASSIFICATION) if self.flags_share_class else None
+
+    def _withheld(self) -> np.ndarray | None:
+        if not (flag := self._withheld_flag()):
+            return None
+        name, bit = flag
+        return (self.arrays[name] if name == "Withheld" else self.arrays[name] & bit) != 0
 
     def _feature(self, wanted: str) -> np.ndarray:
         names = [name for name in self.arrays if name != self.label_name]
@@ -118,6 +135,12 @@ class Dimensions:
 
     def _measure(self, name: str) -> np.ndarray | None:
         return None if name == self.label_name else measure(name, self.arrays.get(name))
+
+
+def added_dimensions(options: Options) -> dict[str, str]:
+    """The floating-point dimensions that the stage must declare, by the option that asks for each."""
+    names = {"confidence": CONFIDENCE, "heights": HEIGHT}
+    return {option: name for option, name in names.items() if getattr(options, option)}
 
 
 def check_five_bits(code: int) -> None:

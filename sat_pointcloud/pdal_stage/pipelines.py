@@ -10,11 +10,10 @@ from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.options import PDAL_STAGE, Options
 from sat_pointcloud.core.units import parse_units
 from sat_pointcloud.io.crs import GeoKeys, as_wkt, parse_crs, units_of
-from sat_pointcloud.io.fields import CONFIDENCE
 from sat_pointcloud.io.formats import COPC_SUFFIX
 from sat_pointcloud.io.las.layout import COPC_USER, EXTRA_BYTES, GEO_KEYS, USES_WKT, WKT
 from sat_pointcloud.io.las.scan import LasScan
-from sat_pointcloud.pdal_stage.dimensions import check_five_bits
+from sat_pointcloud.pdal_stage.dimensions import added_dimensions, check_five_bits
 from sat_pointcloud.runs import files
 
 SCRIPT = Path(__file__).with_name("script.py")
@@ -49,7 +48,7 @@ def stage(options: Options) -> dict[str, Any]:
         model=options.model.absolute() if options.model else None,
     )
     # Declaring a dimension that the reader already has does no harm, and not every reader has a class.
-    dimensions = ["Classification=uint8", *([f"{CONFIDENCE}=float"] if options.confidence else [])]
+    dimensions = ["Classification=uint8", *(f"{name}=float" for name in added_dimensions(options).values())]
     return {
         "type": "filters.python",
         "script": str(SCRIPT),
@@ -66,7 +65,7 @@ def whole_pipeline(source: Path, target: Path, options: Options) -> list[dict[st
     if not isinstance(scan, LasScan) or target.suffix.lower() not in (".las", ".laz"):
         raise SatpcError("The pipeline reads and writes LAS or LAZ: use `satpc classify` for other formats.")
     files.check_targets(source, options, target)
-    io.check_output(scan, target, (), confidence=options.confidence)
+    files.check_output(scan, target, (), options)
     _check_pdal_can_read(scan)
     _check_nothing_is_dropped(scan)
     _check_seeds_and_model(scan, options)

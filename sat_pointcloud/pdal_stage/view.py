@@ -8,9 +8,9 @@ from sat_pointcloud import io
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.core.report import Report
-from sat_pointcloud.io.fields import CONFIDENCE
-from sat_pointcloud.pdal_stage.dimensions import Dimensions
-from sat_pointcloud.runs import files
+from sat_pointcloud.io.fields import CONFIDENCE, HEIGHT
+from sat_pointcloud.pdal_stage.dimensions import Dimensions, added_dimensions
+from sat_pointcloud.runs import files, heights
 
 
 def classify_view(
@@ -18,10 +18,11 @@ def classify_view(
 ) -> dict[str, np.ndarray]:
     """The dimensions that change, each with the type and length that PDAL gave."""
     dimensions = Dimensions(ins, options.label_field, any_legacy)
-    if options.confidence and (CONFIDENCE not in ins or ins[CONFIDENCE].dtype.kind != "f"):
-        raise SatpcError(
-            f'confidence needs a dimension: add "add_dimension": "{CONFIDENCE}=float" to the stage.'
-        )
+    for option, name in added_dimensions(options).items():
+        if name not in ins or ins[name].dtype.kind != "f":
+            raise SatpcError(f'{option} needs a dimension: add "add_dimension": "{name}=float" to the stage.')
+    if options.withhold_noise:
+        dimensions.check_withheld()
     if len(ins["X"]) == 0:
         return {}
 
@@ -40,13 +41,17 @@ def classify_view(
             report,
         )
         dimensions.check_codes(files.possible_codes(cloud, model))
+        heights.check_cloud(cloud, model, options)
     with report.stage("start"):
         from sat_pointcloud import pipeline
 
-        cloud, _ = files.upright(cloud, units, options, model, report)
+        cloud, units = files.upright(cloud, units, options, model, report)
     result = pipeline.classify(cloud, options, model=model, report=report)
 
-    changed = dimensions.with_labels(result.labels)
+    changed = dimensions.with_labels(result.labels, options.withhold_noise)
     if options.confidence:
         changed[CONFIDENCE] = np.ascontiguousarray(result.confidence, ins[CONFIDENCE].dtype)
+    if options.heights:
+        above = heights.of_result(cloud, result, units, options)
+        changed[HEIGHT] = np.ascontiguousarray(above, ins[HEIGHT].dtype)
     return changed

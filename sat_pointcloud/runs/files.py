@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import json
 import os
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,6 +21,7 @@ from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.core.report import Report
 from sat_pointcloud.core.units import Units
+from sat_pointcloud.runs import heights
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -39,11 +41,13 @@ def classify_file(source: Path, target: Path, options: Options, report: Report) 
         if options.previous:
             cloud = replace(cloud, previous=_previous_classes(options.previous, cloud, scan, options))
         _check_codes(scan, target, possible_codes(cloud, model), options, report)
+        heights.check_cloud(cloud, model, options)
     with report.stage("start"):
         from sat_pointcloud import pipeline
 
-        cloud, _ = upright(cloud, scan.units, options, model, report)
-    _write(scan, target, pipeline.classify(cloud, options, model=model, report=report), options)
+        cloud, units = upright(cloud, scan.units, options, model, report)
+    result = pipeline.classify(cloud, options, model=model, report=report)
+    write_result(scan, target, result, options, heights.of_result(cloud, result, units, options))
 
 
 def refine_file(source: Path, target: Path, options: Options, report: Report) -> None:
@@ -56,7 +60,7 @@ def refine_file(source: Path, target: Path, options: Options, report: Report) ->
         from sat_pointcloud import pipeline
 
         cloud, _ = upright(cloud, scan.units, options, None, report)
-    _write(scan, target, pipeline.refine(cloud, options, report=report), options)
+    write_result(scan, target, pipeline.refine(cloud, options, report=report), options)
 
 
 def evaluate_files(
@@ -88,6 +92,29 @@ def check_targets(source: Path, options: Options, *targets: Path | None) -> None
         if os.path.realpath(target) in taken:
             raise SatpcError(f"{target} is named for two outputs: give each a name of its own.")
         taken.add(os.path.realpath(target))
+
+
+def check_output(
+    scan: io.Scan, target: Path, codes: Iterable[int], options: Options, notes: list[str] | None = None
+) -> list[str]:
+    """`io.check_output`, for all that the options ask to be written."""
+    asked = {name: getattr(options, name) for name in ("confidence", "heights", "withhold_noise", "upgrade")}
+    return io.check_output(scan, target, codes, **asked, notes=notes)
+
+
+def write_result(
+    scan: io.Scan, target: Path, result: Result, options: Options, heights: np.ndarray | None = None
+) -> None:
+    with result.report.stage("write"):
+        io.write_scan(
+            scan,
+            target,
+            result.labels,
+            confidence=result.confidence if options.confidence else None,
+            heights=heights,
+            withhold_noise=options.withhold_noise,
+            upgrade=options.upgrade,
+        )
 
 
 def check_report_name(path: Path | None) -> None:
@@ -157,17 +184,9 @@ def _open(source: Path, target: Path, options: Options, report: Report) -> io.Sc
     report.notes += scan.notes
     report.place = scan.units.place
     check_targets(source, options, target)
-    io.check_output(scan, target, (), confidence=options.confidence, upgrade=options.upgrade)
+    check_output(scan, target, (), options)
     return scan
 
 
 def _check_codes(scan: io.Scan, target: Path, codes: list[int], options: Options, report: Report) -> None:
-    report.warnings += io.check_output(
-        scan, target, codes, confidence=options.confidence, upgrade=options.upgrade, notes=report.notes
-    )
-
-
-def _write(scan: io.Scan, target: Path, result: Result, options: Options) -> None:
-    confidence = result.confidence if options.confidence else None
-    with result.report.stage("write"):
-        io.write_scan(scan, target, result.labels, confidence=confidence, upgrade=options.upgrade)
+    report.warnings += check_output(scan, target, codes, options, report.notes)

@@ -1,6 +1,7 @@
 """The scans of a survey, which is a folder or a virtual point cloud, and what their outputs are called."""
 
 import os
+import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -109,6 +110,25 @@ def made_for(outputs: Iterable[Path], folder: Path) -> Iterator[None]:
         for step in sorted(steps):
             stack.enter_context(made(step))
         yield
+
+
+@contextmanager
+def scratch_folder(home: Path) -> Iterator[Path]:
+    """An empty folder inside `home`, which is cleared of whatever a killed run left there.
+
+    The folder's own name is new, so that workers still busy for that run cannot write into this one.
+    """
+    shutil.rmtree(home, ignore_errors=True)
+    home.mkdir(exist_ok=True)
+    folder = home.absolute() / os.urandom(6).hex()
+    try:
+        folder.mkdir()
+        shutil.copymode(home, folder)  # workers may run as another user of the same group
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+        with suppress(OSError):
+            home.rmdir()
 
 
 def _files_in(folder: Path, recursive: bool, seen: set[Path]) -> Iterator[Path]:

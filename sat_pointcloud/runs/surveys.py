@@ -18,7 +18,7 @@ from sat_pointcloud.core.options import Options
 from sat_pointcloud.core.report import Report
 from sat_pointcloud.io.safety import remove_leftovers, work_folder
 from sat_pointcloud.model_file import Model
-from sat_pointcloud.runs import files, folders, plots
+from sat_pointcloud.runs import files, folders, heights, plots
 from sat_pointcloud.runs.remarks import Remarks
 from sat_pointcloud.runs.resources import Resources
 from sat_pointcloud.runs.tiling import counts, progress, training
@@ -29,7 +29,7 @@ from sat_pointcloud.runs.tiling.labelling import Labeller
 from sat_pointcloud.runs.tiling.ledger import Ledger, fingerprint
 from sat_pointcloud.runs.tiling.seeding import Seeding
 from sat_pointcloud.runs.tiling.survey import Sheet, Survey, mixed_systems
-from sat_pointcloud.runs.tiling.workspace import Workspace, scratch_folder
+from sat_pointcloud.runs.tiling.workspace import Workspace
 
 OnFailure = Callable[[Path, SatpcError], None]
 Writer = Callable[[Mapping[Sheet, Path]], Iterator[tuple[Sheet, Report | SatpcError]]]
@@ -225,6 +225,7 @@ def _write_only_sheet(space: Workspace, labeller: Labeller, kept: Path, target: 
 
 
 def _model(space: Workspace, kept: Path, seeding: Seeding, given: Model | None) -> Model:
+    heights.check_ground(space.survey.counts, _codes(space.survey, seeding, given), given, space.options)
     if given:
         training.check_seeds(space, seeding)
     model = given or progress.trained(space, kept, partial(training.train, seeding=seeding))
@@ -248,7 +249,7 @@ def _surveyed(
     with (
         folders.made(state),
         progress.kept_unless_finished(state / _PROGRESS) as kept,
-        scratch_folder(state / _SCRATCH) as scratch,
+        folders.scratch_folder(state / _SCRATCH) as scratch,
         running(resources, options.threads, inputs, [scratch, kept, state.parent.absolute()]) as runner,
     ):
         sheets = []
@@ -317,9 +318,7 @@ def _codes(survey: Survey, seeding: Seeding, model: Model | None) -> list[int]:
 
 def _check_output(scan: io.Scan, target: Path, codes: list[int], options: Options, report: Report) -> None:
     files.check_targets(scan.path, options, target)
-    warnings = io.check_output(
-        scan, target, codes, confidence=options.confidence, upgrade=options.upgrade, notes=report.notes
-    )
+    warnings = files.check_output(scan, target, codes, options, report.notes)
     counts.add(report, Report(warnings=warnings))
 
 

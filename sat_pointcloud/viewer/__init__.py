@@ -49,8 +49,15 @@ def show(scan_path: Path, style: Style | None = None) -> None:
     run_isolated("sat_pointcloud.viewer.window:open_window", scan_path, style or Style())
 
 
-def label(source: Path, target: Path, options: Options, classes: tuple[int, ...], max_points: int) -> Report:
+def label(
+    source: Path,
+    target: Path,
+    options: Options,
+    classes: tuple[int, ...],
+    max_points: int,
+    places: Path | None = None,
+) -> Report:
     """Let the user place seeds and classify. The report's remarks say where their work was left."""
     check_available(window=True)
     job = "sat_pointcloud.viewer.labelling:open_labeller"
-    return run_isolated(job, source, target, options, classes, max_points)
+    return run_isolated(job, source, target, options, classes, max_points, places)

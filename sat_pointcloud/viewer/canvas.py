@@ -6,7 +6,7 @@ import numpy as np
 import open3d as o3d
 from open3d.visualization import gui, rendering
 
-from sat_pointcloud.viewer import palette
+from sat_pointcloud.core import palette
 from sat_pointcloud.viewer.camera import FIELD_OF_VIEW, Camera
 from sat_pointcloud.viewer.display import Display
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sat_pointcloud.core import palette
 from sat_pointcloud.core.classes import class_name
 from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.core.options import Options
-from sat_pointcloud.viewer import palette
 from sat_pointcloud.viewer.style import Mode
 
 MOST_MARKERS = 5_000

@@ -11,13 +11,15 @@ from typing import Any
 import numpy as np
 from open3d.visualization import gui
 
+from sat_pointcloud.core import palette
 from sat_pointcloud.core.classes import class_name
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.core.report import Report
-from sat_pointcloud.viewer import palette, panel
+from sat_pointcloud.viewer import panel
 from sat_pointcloud.viewer.brush import Stroke
 from sat_pointcloud.viewer.colouring import Layers
+from sat_pointcloud.viewer.loading import Stop, load_stops
 from sat_pointcloud.viewer.session import Round, Session
 from sat_pointcloud.viewer.style import Mode, Style
 from sat_pointcloud.viewer.window import ViewWindow
@@ -29,10 +31,15 @@ UNCHANGED_LIGHT = 0.45  # enough to tell the classes by, beside the points that 
 
 
 def open_labeller(
-    source: Path, target: Path, options: Options, more_classes: tuple[int, ...], max_points: int
+    source: Path,
+    target: Path,
+    options: Options,
+    more_classes: tuple[int, ...],
+    max_points: int,
+    places: Path | None,
 ) -> Report:
     session = Session(source, target, options, more_classes)
-    LabelWindow(source.name, session, max_points).run()
+    LabelWindow(source.name, session, max_points, load_stops(places, session.scan.units, session.cloud)).run()
     return session.closing_report()
 
 
@@ -41,12 +48,12 @@ class LabelWindow(ViewWindow):
 
     HELP = "Shift-click labels a point. Shift-drag brushes.\n" + ViewWindow.HELP
 
-    def __init__(self, name: str, session: Session, max_points: int) -> None:
+    def __init__(self, name: str, session: Session, max_points: int, stops: list[Stop] | None = None) -> None:
         self.session = session
         self._worker = ThreadPoolExecutor(1)
         self._jobs: deque[Future[Any]] = deque()
         self._start(lambda: session.prepared)
-        super().__init__(name, Layers(session.cloud), Style(max_points=max_points), session.classes)
+        super().__init__(name, Layers(session.cloud), Style(max_points=max_points), session.classes, stops)
         self._given = self.layers.lone_seeds()
         self._code: int | None = session.classes[0]
         self._drawn_round: Round | None = None

@@ -7,7 +7,7 @@ import numpy as np
 import open3d as o3d
 from open3d.visualization import gui
 
-from sat_pointcloud.viewer import palette
+from sat_pointcloud.core import palette
 from sat_pointcloud.viewer.colouring import Entry
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import open3d as o3d
 from PIL import Image, ImageDraw, ImageFont
 
+from sat_pointcloud.core import palette
 from sat_pointcloud.io import replacing
-from sat_pointcloud.viewer import palette
 from sat_pointcloud.viewer.camera import Camera
 from sat_pointcloud.viewer.colouring import Entry, Layers
 from sat_pointcloud.viewer.display import Display

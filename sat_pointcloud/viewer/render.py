@@ -10,9 +10,9 @@ import numpy as np
 import open3d as o3d
 from PIL import Image
 
+from sat_pointcloud.core.palette import BACKGROUND
 from sat_pointcloud.viewer.camera import Camera
 from sat_pointcloud.viewer.isolation import renderer_error
-from sat_pointcloud.viewer.palette import BACKGROUND
 
 OVERSAMPLING = 2
 OUTLINE = 0.3  # how much a point darkens beside a nearer one

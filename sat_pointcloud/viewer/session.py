@@ -17,7 +17,7 @@ from sat_pointcloud.lidar.seeds import masks
 from sat_pointcloud.lidar.seeds.active_learning import suggestions
 from sat_pointcloud.lidar.seeds.preparation import Prepared
 from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
-from sat_pointcloud.runs import files
+from sat_pointcloud.runs import files, heights
 
 USUAL_CLASSES = (*AUTOMATIC, 9, 17)  # with water and bridge decks
 
@@ -57,13 +57,8 @@ class Session:
         self._usable = masks.usable(self.cloud, options)
         self.seeds = self._kept = self._resume()
         self.classes = self._classes_on_offer(more_classes)
-        self.report.warnings += io.check_output(
-            self.scan,
-            target,
-            self.classes,
-            confidence=options.confidence,
-            upgrade=options.upgrade,
-            notes=self.report.notes,
+        self.report.warnings += files.check_output(
+            self.scan, target, self.classes, options, self.report.notes
         )
         self.round: Round | None = None
         self._rounds: list[Round] = []
@@ -136,10 +131,8 @@ class Session:
     def save(self) -> None:
         """Write the scan, classified by the seeds as they are now."""
         latest = self.classify()
-        confidence = latest.result.confidence if self.options.confidence else None
-        io.write_scan(
-            self.scan, self.target, latest.result.labels, confidence=confidence, upgrade=self.options.upgrade
-        )
+        above = heights.of_result(self.cloud, latest.result, self.scan.units, self.options)
+        files.write_result(self.scan, self.target, latest.result, self.options, above)
         self._saved = latest
 
     def keep_seeds(self) -> None:

@@ -59,6 +59,14 @@ class Slicer:
         if self.section:
             self._cut(replace(self.section, centre=point))
 
+    def show(self, point: np.ndarray, least_thickness: float) -> None:
+        """Cut through a point, and look at it from the side."""
+        if not self.section:
+            self._view_before = self._canvas.view()
+        self._thickness.double_value = max(self._thickness.double_value, least_thickness)
+        self._cut(Section(point, self.section.azimuth if self.section else 0, self._thickness.double_value))
+        self._frame()
+
     def _toggle(self) -> None:
         if self.section:
             self._cut(None)

@@ -26,6 +26,7 @@ class Style:
     max_points: int = MAX_POINTS
     label_field: str | None = None
     units: str | None = None
+    places: Path | None = None
 
     @property
     def mode(self) -> Mode:

@@ -1,7 +1,7 @@
 """The window of `satpc view`."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,15 +9,18 @@ from typing import Any
 import numpy as np
 from open3d.visualization import gui
 
-from sat_pointcloud.viewer import palette, panel
+from sat_pointcloud.core import palette
+from sat_pointcloud.io import open_scan
+from sat_pointcloud.viewer import panel
 from sat_pointcloud.viewer.brush import Stroke
 from sat_pointcloud.viewer.canvas import Canvas
 from sat_pointcloud.viewer.colouring import Layers, class_counts, class_entry
 from sat_pointcloud.viewer.display import Display
-from sat_pointcloud.viewer.loading import load_layers
+from sat_pointcloud.viewer.loading import Stop, load_layers, load_stops
 from sat_pointcloud.viewer.shading import brightness
 from sat_pointcloud.viewer.slicer import Slicer
 from sat_pointcloud.viewer.style import Mode, Style
+from sat_pointcloud.viewer.tour import Tour
 
 WINDOW_SIZE = (1300, 800)
 PANEL_WIDTH = 340
@@ -28,7 +31,8 @@ ARROWS = {getattr(gui.KeyName, name.upper()).value: name for name in ("up", "dow
 
 def open_window(scan_path: Path, style: Style) -> None:
     layers = load_layers(scan_path, style)
-    ViewWindow(scan_path.name, layers, style).run()
+    units = open_scan(scan_path, label_field=style.label_field, units=style.units).units
+    ViewWindow(scan_path.name, layers, style, stops=load_stops(style.places, units, layers.cloud)).run()
 
 
 class ViewWindow:
@@ -41,7 +45,14 @@ class ViewWindow:
         "M: next colouring    R: first view    Q: quit"
     )
 
-    def __init__(self, name: str, layers: Layers, style: Style, more_codes: Iterable[int] = ()) -> None:
+    def __init__(
+        self,
+        name: str,
+        layers: Layers,
+        style: Style,
+        more_codes: Iterable[int] = (),
+        stops: Sequence[Stop] | None = None,
+    ) -> None:
         self.name, self.layers, self.mode, self.hidden = name, layers, style.mode, set(style.hide)
         self.codes = sorted({*class_counts(layers.cloud.labels), *more_codes})
         self.display = Display.of(layers.cloud.xyz, layers.groups(), style.max_points)
@@ -55,6 +66,7 @@ class ViewWindow:
         self.canvas = Canvas(self.window, self.display)
         self.canvas.widget.set_on_mouse(self.on_mouse)
         self.slicer = Slicer(self.canvas, self._aimed_at, self.redraw)
+        self.tour = None if stops is None else Tour(stops, self.canvas, self.slicer)
         self.panel = gui.ScrollableVert(self.em // 4, gui.Margins(*[self.em] * 4))
         self.window.add_child(self.canvas.widget)
         self.window.add_child(self.panel)
@@ -64,6 +76,7 @@ class ViewWindow:
         self.keys: dict[str, Callable[[], None]] = {
             "m": self._next_mode,
             **self.slicer.keys,
+            **(self.tour.keys if self.tour else {}),
             "q": self.window.close,
             **{str(code): partial(self._toggle, code) for code in self.codes},
         }
@@ -82,7 +95,7 @@ class ViewWindow:
         self._key = [panel.LegendLine(self.em, gui.Label("")) for _ in range(KEY_LINES)]
         for line in self._key:
             self.panel.add_child(line.widget)
-        for widget in self.slicer.widgets(self.em):
+        for widget in [*(self.tour.widgets(self.em) if self.tour else ()), *self.slicer.widgets(self.em)]:
             self.panel.add_child(widget)
         self.panel.add_fixed(self.em // 2)
         self._boxes, self.class_lines = {}, {}
@@ -149,7 +162,8 @@ class ViewWindow:
         """Returns whether the window needs drawing again."""
         if not self._framed:
             return False
-        if self.window.title != (title := panel.legible(f"satpc: {self.title()}{self.slicer.describe()}")):
+        where = self.slicer.describe() + (self.tour.describe() if self.tour else "")
+        if self.window.title != (title := panel.legible(f"satpc: {self.title()}{where}")):
             self.window.title = title
         # Open3D's renderer may skip a frame when it is busy. Do not wait for the mouse to draw again.
         if beats := time.monotonic() > self._next_beat:

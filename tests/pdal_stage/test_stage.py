@@ -55,10 +55,13 @@ def test_the_printed_pipeline_gives_the_commands_file(pdal, point_format):
     las.header.file_source_id = 42
     las.synthetic[::3], las.key_point[::5], las.withheld[::50] = 1, 1, 1
     las.classification[1::100], las.classification[2::100] = 12, 7
+    las.Z[3], las.classification[3], las.withheld[3] = las.Z[3] + 300 / las.header.scales[2], 0, 0
     las.write("in.las")
 
-    ours, theirs, _ = run_both(pdal, "--confidence", "--k", "8")
+    ours, theirs, _ = run_both(pdal, "--confidence", "--k", "8", "--heights", "--withhold-noise")
 
+    assert ours.withheld[3]
+    assert ours.HeightAboveGround[3] > 290
     assert (np.array(ours.classification) == truth).mean() > 0.8
     assert ours.header.are_points_compressed
     for name in theirs.point_format.dimension_names:

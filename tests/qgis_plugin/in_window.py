@@ -134,7 +134,37 @@ def classify_qgis_index(scan):
     return run_in_dialog("classify", {"INPUT": scan.removesuffix(".las") + ".copc.laz"})
 
 
-def run_in_dialog(name, parameters):
+def make_products(runs):
+    """Of each run, its layers from the top down, and how much of a place's colour the map then shows."""
+
+    def layer_facts(layer):
+        is_vector = isinstance(layer, QgsVectorLayer)
+        own = (
+            {"reasons": [each["reason"] for each in layer.getFeatures()]}
+            if is_vector
+            else {"width": layer.width()}
+        )
+        return {"id": layer.id(), "renderer": layer.renderer().type(), "crs": layer.crs().authid(), **own}
+
+    outcomes = []
+    for name, parameters in runs:
+        outcome = run_in_dialog(name, parameters, layer_facts)
+        layers = project.layerTreeRoot().layerOrder()
+        outcome["layers"].sort(key=lambda facts: [layer.id() for layer in layers].index(facts["id"]))
+        settings = QgsMapSettings()
+        settings.setLayers(layers)
+        settings.setExtent(project.mapLayer(outcome["layers"][-1]["id"]).extent())
+        settings.setOutputSize(QSize(200, 200))
+        job = QgsMapRendererSequentialJob(settings)
+        job.start()
+        wait_until(lambda job=job: not job.isActive())
+        image = job.renderedImage()
+        pixels = [image.pixelColor(x, y).name() for x in range(200) for y in range(200)]
+        outcomes.append(outcome | {"pink": pixels.count("#ff28dc")})
+    return outcomes
+
+
+def run_in_dialog(name, parameters, describe=None):
     before = set(project.mapLayers())
     dialog = processing.createAlgorithmDialog(f"satpc:{name}", parameters)
     dialog.show()
@@ -143,7 +173,7 @@ def run_in_dialog(name, parameters):
     log = dialog.findChild(QTextEdit, "txtLog").toPlainText()
     dialog.close()
     added = [layer for key, layer in project.mapLayers().items() if key not in before]
-    return {"log": log, "layers": [described(layer) for layer in added]}
+    return {"log": log, "layers": [(describe or described)(layer) for layer in added]}
 
 
 def described(layer):

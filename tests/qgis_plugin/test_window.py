@@ -14,6 +14,7 @@ import typer
 
 from sat_pointcloud import cli
 from tests.doors import ROOT, classes, small_scan, succeeds
+from tests.products.sites import EAST, NORTH, Site, level
 from tests.runs.surveys import street, write_folder
 
 STANDARD = {1, 2, 3, 4, 5, 6, 7, 9, 14, 15, 17, 18}
@@ -33,7 +34,7 @@ def program(script):
 
 def test_every_algorithm_and_parameter_has_help(window):
     texts = window("help_texts")
-    assert texts.keys() == {"classify", "refine", "train", "evaluate", "install"}
+    assert texts.keys() == {"classify", "refine", "train", "raster", "check", "evaluate", "install"}
     assert all(each["help"] and not each["unexplained"] for each in texts.values())
 
 
@@ -83,6 +84,28 @@ def test_every_flag_is_one_that_satpc_has(window):
         assert set(flags) <= {
             word for each in commands[name].params for word in (*each.opts, *each.secondary_opts)
         }
+
+
+def test_the_hillshade_and_the_places_come_on_the_map_and_a_second_run_replaces_them(window):
+    site = Site(side=60)
+    site.write("clean.las")
+    site.spike(30, 40, 3)
+    site.write("spiked.las")
+    Path("points.csv").write_text(f"x,y,z\n{EAST + 10},{NORTH + 10},{level(10, 10) - 0.1}\n")
+    outputs = {"TERRAIN": Path("t.tif").absolute(), "PLACES": Path("p.gpkg").absolute()}
+    asked = {"CHECKPOINTS": Path("points.csv").absolute(), "NO_STOCK_MODEL": True, **outputs}
+    runs = [["check", {"INPUT": Path(name).absolute(), **asked}] for name in ("clean.las", "spiked.las")]
+    runs += [["raster", {"INPUT": Path("clean.las").absolute(), "CELL": 2, "SURFACE": "TEMPORARY_OUTPUT"}]]
+    clean, spiked, rasters = window("make_products", runs)
+
+    assert [layer["renderer"] for layer in spiked["layers"]] == ["singleSymbol", "hillshade"]
+    assert {layer["crs"] for layer in spiked["layers"]} == {"EPSG:25832"}
+    assert clean["layers"][0]["reasons"] == []
+    assert set(spiked["layers"][0]["reasons"]) == {"a lump in the terrain"}
+    assert spiked["pink"] > 10
+    assert clean["pink"] == 0
+    assert "0.100" in spiked["log"]
+    assert [(layer["renderer"], layer["width"]) for layer in rasters["layers"]] == [("hillshade", 30)] * 2
 
 
 def test_qgis_counts_the_new_classes_and_not_the_old(window, scan):

@@ -8,7 +8,7 @@ from zipfile import ZipFile
 
 from sat_pointcloud import __version__
 from sat_pointcloud.core.classes import AUTOMATIC, NAMES
-from sat_pointcloud.viewer.palette import CLASS_COLOURS
+from sat_pointcloud.core.palette import CLASS_COLOURS
 from tests.doors import ROOT
 from tests.test_architecture import imported_names
 

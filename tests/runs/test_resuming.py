@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 from sat_pointcloud import io, runs
+from sat_pointcloud.core.box import Box
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.core.report import Report
 from sat_pointcloud.runs.tiling import batches, training
-from sat_pointcloud.runs.tiling.box import Box
 from sat_pointcloud.runs.tiling.labelling import Labeller
 from tests.doors import classes
 from tests.runs.surveys import classify_folder, names_in, room_for

@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sat_pointcloud import io
+from sat_pointcloud.core.box import Box
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.options import Options
-from sat_pointcloud.runs.tiling.box import Box
 from sat_pointcloud.runs.tiling.outskirts import Outskirts
 from sat_pointcloud.runs.tiling.spill import Spill
 from sat_pointcloud.runs.tiling.survey import REACH, Sheet, Survey

@@ -3,8 +3,8 @@ from itertools import combinations
 import numpy as np
 import pytest
 
+from sat_pointcloud.core import palette
 from sat_pointcloud.core.cloud import Cloud
-from sat_pointcloud.viewer import palette
 from sat_pointcloud.viewer.colouring import Layers
 from sat_pointcloud.viewer.display import thin
 from sat_pointcloud.viewer.style import Mode

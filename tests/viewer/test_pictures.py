@@ -7,9 +7,10 @@ import laspy
 import numpy as np
 import pytest
 
+from sat_pointcloud.core import palette
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.extras import install_command
-from sat_pointcloud.viewer import Style, palette
+from sat_pointcloud.viewer import Style
 from sat_pointcloud.viewer.isolation import run_isolated
 from sat_pointcloud.viewer.loading import load_layers
 from sat_pointcloud.viewer.style import Mode

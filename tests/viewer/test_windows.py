@@ -6,9 +6,11 @@ import laspy
 import numpy as np
 import pytest
 
-from sat_pointcloud.viewer import palette
+from sat_pointcloud.core import palette
 from sat_pointcloud.viewer.camera import Camera
 from sat_pointcloud.viewer.display import Display
+from tests.doors import succeeds
+from tests.products.sites import Site
 
 CANVAS = (960, 800)
 # Places in plain sight, in metres from the sample's south-west corner.
@@ -49,6 +51,29 @@ def test_view_draws_hides_and_recolours(launch, drawn, village_truth):
     app.wait(lambda: drawn(app, palette.HEIGHT_RAMP[0]) > 100)
     app.press("q")
     assert app.finish() == (0, "")
+
+
+@pytest.mark.parametrize("command", ["view", "label"])
+def test_the_places_are_stepped_through(launch, drawn, command, tmp_path):
+    site = Site(side=60)
+    site.spike(20, 10, 4)
+    site.spike(41, 41, -3)
+    site.add(*site.patch(10, 12, 4, 1.0), above=6, code=6)  # in the second slice alone
+    site.add(*site.patch(10, 9, 4, 1.0), above=6, code=6)
+    scan, places = site.write(tmp_path / "site.las"), tmp_path / "places.geojson"
+    succeeds("check", scan, "--places", places, "--no-stock-model")
+    app = launch(command, scan, *[tmp_path / "out.las"] * (command == "label"), "--places", places)
+    for key, title, has_roof in (
+        ("p", "place 1 of", False),
+        ("p", "place 2 of", True),
+        ("o", "place 1 of", False),
+    ):
+        app.press(key)
+        app.wait_for_title(title)
+        app.wait(lambda has_roof=has_roof: bool(drawn(app, palette.class_colour(6))) == has_roof)
+        app.wait(lambda: drawn(app, palette.class_colour(2)) and drawn(app, palette.PLACE))
+    app.press("q")
+    assert app.finish()[0] == 0
 
 
 def test_label_two_classes_classify_and_save(launch, drawn, pixel, bare_village, truth, tmp_path):

@@ -29,7 +29,7 @@ def install(feedback: QgsProcessingFeedback, chosen_python: str) -> Path:
             make_environment(folder, [chosen_python] if chosen_python else places.pythons(), feedback)
         feedback.setProgress(10)
         pip = [_python_in(folder), "-m", "pip", "install", "--no-input", "--prefer-binary"]
-        if not _succeeds([*pip, f"{wheels[-1]}[vector]"], feedback):
+        if not _succeeds([*pip, f"{wheels[-1]}[raster,vector]"], feedback):
             raise QgsProcessingException("satpc could not be installed: the log above says why.")
     except BaseException:
         if is_new:

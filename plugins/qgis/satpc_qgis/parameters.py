@@ -135,4 +135,13 @@ UPGRADE = Flag(
 )
 RECURSIVE = Flag("RECURSIVE", "switch", "Include subfolders", "When the input is the path of a folder.")
 MAX_MEMORY = Flag("MAX_MEMORY", "text", "Memory", "Such as 2GB. By default half of this machine's.")
+HEIGHTS = Flag("HEIGHTS", "switch", "Add a HeightAboveGround attribute", "In the unit of z.", False)
+WITHHOLD_NOISE = Flag("WITHHOLD_NOISE", "switch", "Withhold noise", "Flags the noise that is found.")
+CELL = Flag("CELL", "number", "Cell size", "In the scan's own unit. By default it suits the density.", False)
+MAX_GAP = Flag(
+    "MAX_GAP", "number", "Widest gap to fill", "In metres, by default 25. A wider one has no data."
+)
+NO_STOCK_MODEL = Flag(
+    "NO_STOCK_MODEL", "switch", "Do without the stock model", "Its second opinion takes most of the time."
+)
 TRUTH_FIELD = Flag("TRUTH_FIELD", "text", "Attribute with the truth", "If it is not the class.")

@@ -13,6 +13,7 @@ from satpc_qgis import program
 from satpc_qgis.algorithms.classifying import Classify, Refine
 from satpc_qgis.algorithms.evaluating import Evaluate
 from satpc_qgis.algorithms.installing import Install
+from satpc_qgis.algorithms.products import Check, Raster
 from satpc_qgis.algorithms.training import Train
 from satpc_qgis.parameters import OUTPUT_SUFFIXES
 
@@ -48,7 +49,7 @@ class Provider(QgsProcessingProvider):
             ProcessingConfig.removeSetting(program.SETTING)
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (Classify, Refine, Train, Evaluate, Install):
+        for algorithm in (Classify, Refine, Train, Raster, Check, Evaluate, Install):
             self.addAlgorithm(algorithm())
 
     def supportedOutputPointCloudLayerExtensions(self) -> list[str]:

@@ -71,7 +71,7 @@ def to_copc(scan: Scan, draft: Draft, folder: Path, memory: int | None) -> Outpu
             )
 
     size = expected_size(layout) + sum(len(record.span) for record in layout.evlrs)
-    return Output(draft.label, draft.confidence, size, remarks, write, notes=notes)
+    return Output(*draft.fields, size, remarks, write, notes=notes)
 
 
 def _copc_layout(scan: Scan, layout: Layout, remarks: list[str]) -> Layout:

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import BinaryIO
 
 import numpy as np
 
 from sat_pointcloud.core.errors import SatpcError
-from sat_pointcloud.io.fields import CONFIDENCE, Field, widened
+from sat_pointcloud.io.fields import WITHHELD, Field, find_field, widened
 from sat_pointcloud.io.las import laz
 from sat_pointcloud.io.las.layout import COMPRESSED, COPC_USER, EXTRA_BYTES, LASZIP, MAX_VLR_BYTES, Layout
 from sat_pointcloud.io.las.points import describe, describe_untyped
 from sat_pointcloud.io.las.scan import LasScan, extra_bytes_of, fields_of
 from sat_pointcloud.io.las.upgrade import UPGRADES, upgraded_layout, upgraded_records
-from sat_pointcloud.io.output import Edit, Output, reusable_confidence
+from sat_pointcloud.io.output import ADDITIONS, Edit, Output, reusable
 
 _BEST_COMPRESSION = 12  # real scans shrink 4 to 10 times
 
@@ -26,30 +26,33 @@ class Draft:
 
     layout: Layout
     label: Field
-    confidence: Field | None
+    added: dict[str, Field]
     remarks: list[str]
     blocks: Callable[[], Iterator[np.ndarray]]
 
+    @property
+    def fields(self) -> tuple[Field, dict[str, Field], Field | None]:
+        """Those that an `Output` edits."""
+        return self.label, self.added, find_field(fields_of(self.layout), WITHHELD)
 
-def draft_of_las(scan: LasScan, *, confidence: bool, upgrade: bool) -> Draft:
+
+def draft_of_las(scan: LasScan, *, added: Sequence[str], upgrade: bool) -> Draft:
     remarks: list[str] = []
     old_format = scan.layout.point_format
     upgrading = upgrade and old_format in UPGRADES
     layout = upgraded_layout(scan, remarks) if upgrading else scan.layout
     label = _same_field(scan.label, scan.layout, layout)
-    confidence_field = None
-    if confidence:
-        layout, confidence_field = with_confidence(layout, label, remarks)
+    layout, added_fields = with_added(layout, added, label, remarks)
 
     def converted(records: np.ndarray) -> np.ndarray:
         size = layout.record_size
         return upgraded_records(records, old_format, size) if upgrading else widened(records, size)
 
-    return Draft(layout, label, confidence_field, remarks, lambda: map(converted, scan.records()))
+    return Draft(layout, label, added_fields, remarks, lambda: map(converted, scan.records()))
 
 
-def las_to_las(scan: LasScan, *, compress: bool, confidence: bool, upgrade: bool) -> Output:
-    draft = draft_of_las(scan, confidence=confidence, upgrade=upgrade)
+def las_to_las(scan: LasScan, *, compress: bool, added: Sequence[str], upgrade: bool) -> Output:
+    draft = draft_of_las(scan, added=added, upgrade=upgrade)
     layout, label, remarks = draft.layout, draft.label, draft.remarks
     if layout.point_format != scan.layout.point_format:
         remarks.insert(
@@ -69,8 +72,8 @@ def las_to_las(scan: LasScan, *, compress: bool, confidence: bool, upgrade: bool
     size = scan.file_size if compress and scan.chunk_table else expected_size(layout) + len(scan.tail)
     if label.name == "classification" and label.bits:
         cure = "add --upgrade to write LAS 1.4, which holds classes up to 255"
-        return Output(label, draft.confidence, size, remarks, write, cure)
-    return Output(label, draft.confidence, size, remarks, write)
+        return Output(*draft.fields, size, remarks, write, cure)
+    return Output(*draft.fields, size, remarks, write)
 
 
 def _check_waveforms_compress(scan: LasScan) -> None:
@@ -97,22 +100,33 @@ def _same_field(field: Field, old: Layout, new: Layout) -> Field:
     return new_namesakes[old_namesakes.index(field) - len(old_namesakes)]
 
 
-def with_confidence(layout: Layout, label: Field, remarks: list[str]) -> tuple[Layout, Field]:
+def with_added(
+    layout: Layout, names: Sequence[str], label: Field, remarks: list[str]
+) -> tuple[Layout, dict[str, Field]]:
+    fields = {}
+    for name in names:
+        layout, fields[name] = _with_field(layout, name, label, remarks)
+    return layout, fields
+
+
+def _with_field(layout: Layout, name: str, label: Field, remarks: list[str]) -> tuple[Layout, Field]:
     extra = extra_bytes_of(layout)
-    if existing := reusable_confidence(extra.fields, label, remarks):
+    if existing := reusable(name, extra.fields, label, remarks):
         return layout, existing
     if len(layout.find(EXTRA_BYTES)) > 1:
         remarks.append(
             "The extra-bytes records are joined into one, so that other programs find every field."
         )
-    field = Field(CONFIDENCE, layout.record_size, np.dtype("<f4"))
+    field = Field(name, layout.record_size, np.dtype("<f4"))
     descriptors = (
         extra.descriptors
         + describe_untyped(layout.record_size - extra.end)
-        + describe(field.name, field.dtype, "Certainty of the class, 0 to 1")
+        + describe(field.name, field.dtype, ADDITIONS[name].description)
     )
     if len(descriptors) > MAX_VLR_BYTES or field.end > np.iinfo(np.uint16).max:
-        raise SatpcError("The points have no room for one more extra field: leave out --confidence.")
+        raise SatpcError(
+            f"The points have no room for one more extra field: leave out {ADDITIONS[name].flag}."
+        )
     return layout.with_vlr(EXTRA_BYTES, descriptors, "Extra bytes").with_header(record_size=field.end), field
 
 

@@ -1,4 +1,4 @@
-"""Seeds in CSV, with any usual separator, encoding, decimal mark and header."""
+"""Seeds and other points in CSV, with any usual separator, encoding, decimal mark and header."""
 
 from __future__ import annotations
 
@@ -24,8 +24,8 @@ from sat_pointcloud.io.text import read_text
 _SEPARATORS = "\t;|, "  # commas and spaces come last, since they also occur inside numbers
 _TITLE_ROWS = 50
 _LONGITUDE = ("lon", "long", "lng", "longitude")
-_X = (("x", "easting", "east", "xcoord", "xcoordinate", "pointx"), _LONGITUDE)
-_Y = (("y", "northing", "north", "ycoord", "ycoordinate", "pointy"), ("lat", "latitude"))
+_X = (("x", "easting", "east", "xcoord", "xcoordinate", "pointx"), _LONGITUDE, ("e",))
+_Y = (("y", "northing", "north", "ycoord", "ycoordinate", "pointy"), ("lat", "latitude"), ("n",))
 _Z = (("z", "zcoord", "zcoordinate", "pointz"), ("elevation", "elev", "height", "altitude", "alt"))
 
 _COMMENT = re.compile(r"//|#(?![A-Z#/]{2})")  # but not a spreadsheet's #REF!, #N/A or ####
@@ -43,25 +43,31 @@ Row = tuple[int, list[str]]  # line number, cells
 
 
 @dataclass(frozen=True)
-class _Columns:
+class Columns:
     separator: str
     header: list[str]  # empty if there is none
     first_line: int
     coordinates: list[int]  # x, y and, if there is one, z
-    label: int
+    label: int | None
+    bare_count: int = 4  # of the columns, where there is no header
 
     @property
     def count(self) -> int:
-        return len(self.header) or 4
+        return len(self.header) or self.bare_count
 
     @property
     def used(self) -> list[int]:
-        return [*self.coordinates, self.label]
+        return self.coordinates if self.label is None else [*self.coordinates, self.label]
+
+    @property
+    def in_degrees(self) -> bool:
+        return bool(self.header) and column_name(self.header[self.coordinates[0]]) in _LONGITUDE
 
 
-def read_table(path: Path) -> Drawing:
+def read_rows(path: Path, labelled: bool) -> tuple[Columns, list[Row], tuple[str, ...]]:
+    """The rows of points, which must have a class if they are `labelled`, and what to tell the user."""
     text = read_text(path)
-    columns = _find_header(path, text) or _find_bare_rows(path, text)
+    columns = _find_header(path, text, labelled) or _find_bare_rows(path, text, labelled)
     rows = [
         (line, cells)
         for line, cells in _rows(path, text, columns.separator)
@@ -72,16 +78,21 @@ def read_table(path: Path) -> Drawing:
         del rows[0]  # CloudCompare can put the number of points below the header
     for line, cells in rows:
         _check_row(path, line, cells, columns)
+    return columns, rows, notes
+
+
+def read_table(path: Path) -> Drawing:
+    columns, rows, notes = read_rows(path, labelled=True)
+    assert columns.label is not None
     known: dict[str, int] = {}
     for line, cells in rows:
         if cells[columns.label] not in known:
             known[cells[columns.label]] = class_code(cells[columns.label], f"Line {line} of {path}")
     codes = np.array([known[cells[columns.label]] for _, cells in rows], np.int32)
-    in_degrees = columns.header and column_name(columns.header[columns.coordinates[0]]) in _LONGITUDE
     if len(columns.coordinates) == 2:
         notes += (f"{path} has no z column, so its seeds are placed as on a map.",)
-    crs = parse_crs("EPSG:4326") if in_degrees else None
-    return Drawing(_coordinates(path, rows, columns), codes, crs=crs, notes=notes)
+    crs = parse_crs("EPSG:4326") if columns.in_degrees else None
+    return Drawing(coordinates(path, rows, columns), codes, crs=crs, notes=notes)
 
 
 def write_seed_csv(path: StrPath, scan: Scan, rows: np.ndarray, codes: np.ndarray) -> None:
@@ -117,7 +128,7 @@ def _rows(path: Path, text: str, separator: str) -> Iterator[Row]:
         raise SatpcError(f"Line {line} of {path} is not CSV ({error}): check its quotes.") from None
 
 
-def _without_comments(path: Path, rows: list[Row], columns: _Columns) -> tuple[list[Row], tuple[str, ...]]:
+def _without_comments(path: Path, rows: list[Row], columns: Columns) -> tuple[list[Row], tuple[str, ...]]:
     """In a first column of names, `#7` may name a seed or strike one out. It is a name if all are so."""
     plain = [row for row in rows if not _COMMENT.match(row[1][0])]
     if 0 in columns.used:
@@ -131,12 +142,12 @@ def _without_comments(path: Path, rows: list[Row], columns: _Columns) -> tuple[l
     )
 
 
-def _has_a_coordinate(cells: list[str], columns: _Columns) -> bool:
+def _has_a_coordinate(cells: list[str], columns: Columns) -> bool:
     is_whole = len(cells) > max(columns.used)
     return is_whole and any(_NUMERIC.fullmatch(_tidy(cells[at])) for at in columns.coordinates)
 
 
-def _check_row(path: Path, line: int, cells: list[str], columns: _Columns) -> None:
+def _check_row(path: Path, line: int, cells: list[str], columns: Columns) -> None:
     # A note may take several lines, but one that holds coordinates has swallowed the rows below it.
     for cell in cells:
         for later in cell.split("\n")[1:]:
@@ -153,33 +164,36 @@ def _check_row(path: Path, line: int, cells: list[str], columns: _Columns) -> No
         )
 
 
-def _find_header(path: Path, text: str) -> _Columns | None:
+def _find_header(path: Path, text: str, labelled: bool) -> Columns | None:
     for separator in _SEPARATORS:
         for line, cells in islice(_rows(path, text, separator), _TITLE_ROWS):
             if separator == " " and cells[0] in ("#", "//"):  # as numpy.savetxt marks its header
                 del cells[0]
-            x, y, z, label = (find_column(path, cells, names) for names in (_X, _Y, _Z, CLASS_COLUMN))
-            if x is not None and y is not None and label is not None:
-                return _Columns(separator, cells, line + 1, [x, y] if z is None else [x, y, z], label)
+            x, y, z = (find_column(path, cells, names) for names in (_X, _Y, _Z))
+            label = find_column(path, cells, CLASS_COLUMN) if labelled else None
+            if x is not None and y is not None and (label is not None or not labelled):
+                return Columns(separator, cells, line + 1, [x, y] if z is None else [x, y, z], label)
     return None
 
 
-def _find_bare_rows(path: Path, text: str) -> _Columns:
-    """With no header, only four columns are plain enough: x, y, z and class."""
+def _find_bare_rows(path: Path, text: str, labelled: bool) -> Columns:
+    """With no header, few layouts are plain enough. Of four numbers, the first may be a point's own."""
     for separator in _SEPARATORS:
         rows = islice(_rows(path, text, separator), _TITLE_ROWS)
         # Anything as wide as the data above it is a header that was not understood, and not a title.
         line, cells = next((row for row in rows if sum(map(bool, row[1])) >= 3), (0, []))
-        if (
-            len(cells) >= 4
-            and not any(cells[4:])
-            and all(_NUMERIC.fullmatch(_tidy(cell)) for cell in cells[:3])
-        ):
-            return _Columns(separator, [], line, [0, 1, 2], 3)
-    raise SatpcError(f"Cannot tell which columns of {path} are which: head them x, y, z and class.")
+        numeric = [bool(_NUMERIC.fullmatch(_tidy(cell))) for cell in cells[:4]]
+        if labelled and len(cells) >= 4 and not any(cells[4:]) and all(numeric[:3]):
+            return Columns(separator, [], line, [0, 1, 2], 3)
+        if not labelled and numeric[:3] == [True] * 3 and not any(cells[3:]):
+            return Columns(separator, [], line, [0, 1, 2], None, 3)
+        if not labelled and numeric == [False, True, True, True] and not any(cells[4:]):
+            return Columns(separator, [], line, [1, 2, 3], None)
+    names = "x, y, z and class" if labelled else "name, x, y and z"
+    raise SatpcError(f"Cannot tell which columns of {path} are which: head them {names}.")
 
 
-def _coordinates(path: Path, rows: list[Row], columns: _Columns) -> np.ndarray:
+def coordinates(path: Path, rows: list[Row], columns: Columns) -> np.ndarray:
     cells = [(line, row[column]) for line, row in rows for column in columns.coordinates]
     xyz = np.full((len(rows), 3), np.nan)
     try:

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import partial
 from operator import call
 from pathlib import Path
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.report import Report
+from sat_pointcloud.products.terrain import SPAN
+from sat_pointcloud.runs.products.store import Store, Stored
+from sat_pointcloud.runs.products.surroundings import Surroundings
 from sat_pointcloud.runs.tiling import counts, labelling, progress
 from sat_pointcloud.runs.tiling.labelling import Labeller
 from sat_pointcloud.runs.tiling.ledger import Ledger
@@ -23,17 +27,25 @@ Outcome = Report | SatpcError
 _BAND = 8  # files from south to north; those along a band's edges are spilled again for the next band
 
 
+class Batch(NamedTuple):
+    outcomes: dict[Sheet, Outcome]
+    parts: dict[Sheet, list[Path]]  # the saved tiles of each sheet that was labelled
+
+
 def label_and_write(
     space: Workspace, labeller: Labeller, ledger: Ledger, kept: Path, targets: Mapping[Sheet, Path]
 ) -> Iterator[tuple[Sheet, Outcome]]:
     """Write each sheet to its target, and yield what came of it. Finished tiles wait in the folder `kept`."""
-    waiting = in_bands([sheet for sheet in space.survey.sheets if sheet in targets])
+    needed = _with_surrounding(space, targets) if space.options.heights else targets
+    waiting = in_bands([sheet for sheet in space.survey.sheets if sheet in needed])
     progress.forget_stale(kept, progress.LABELS, set(map(ledger.fingerprint, waiting)))
-    while waiting:
-        size = space.runner.batch_size()
-        space.keep_only(set(space.survey.with_neighbours(waiting[: size + _BAND])))
-        batch, waiting = {sheet: targets[sheet] for sheet in waiting[:size]}, waiting[size:]
-        yield from _batch(space, labeller, ledger, kept, batch).items()
+    batches = _labelled(space, labeller, ledger, kept, waiting)
+    surroundings: dict[Sheet, Surroundings] = {}
+    if space.options.heights:  # a file's terrain needs its neighbours' ground, so all are labelled first
+        finished, surroundings = _stored(space, batches)
+        batches = iter(finished)
+    for batch in batches:
+        yield from _written(space, batch, targets, surroundings).items()
 
 
 def in_bands(sheets: Sequence[Sheet]) -> list[Sheet]:
@@ -51,10 +63,18 @@ def in_bands(sheets: Sequence[Sheet]) -> list[Sheet]:
     return sorted(sheets, key=band)
 
 
-def _batch(
-    space: Workspace, labeller: Labeller, ledger: Ledger, kept: Path, targets: dict[Sheet, Path]
-) -> dict[Sheet, Outcome]:
-    cuts = dict(zip(targets, space.tiles(list(targets)), strict=True))
+def _labelled(
+    space: Workspace, labeller: Labeller, ledger: Ledger, kept: Path, waiting: list[Sheet]
+) -> Iterator[Batch]:
+    while waiting:
+        size = space.runner.batch_size()
+        space.keep_only(set(space.survey.with_neighbours(waiting[: size + _BAND])))
+        yield _batch(space, labeller, ledger, kept, waiting[:size])
+        waiting = waiting[size:]
+
+
+def _batch(space: Workspace, labeller: Labeller, ledger: Ledger, kept: Path, sheets: list[Sheet]) -> Batch:
+    cuts = dict(zip(sheets, space.tiles(sheets), strict=True))
     outcomes: dict[Sheet, Outcome] = {
         sheet: cut for sheet, cut in cuts.items() if isinstance(cut, SatpcError)
     }
@@ -72,23 +92,55 @@ def _batch(
         tasks = [task for sheet in tiles for task in _tasks(labeller, tiles[sheet], parts[sheet])]
         reports = iter(space.runner.attempt(call, tasks))
         outcomes |= {sheet: _total(sheet, [next(reports) for _ in tiles[sheet]]) for sheet in tiles}
+    return Batch(outcomes, {sheet: parts[sheet] for sheet in parts if isinstance(outcomes[sheet], Report)})
 
+
+def _with_surrounding(space: Workspace, targets: Collection[Sheet]) -> set[Sheet]:
+    """With the sheets whose ground may reach them, even if those are finished."""
+    reaches = np.reshape([[*each.bounds.low, *each.bounds.high] for each in targets], (-1, 4))
+    return {*targets} | {
+        each for each in space.survey.sheets if each.bounds.grown(SPAN + 1).meets(reaches).any()
+    }
+
+
+def _stored(space: Workspace, batches: Iterator[Batch]) -> tuple[list[Batch], dict[Sheet, Surroundings]]:
+    finished: list[Batch] = []
+    stored: dict[Sheet, tuple[Stored, float]] = {}
+    for batch in batches:
+        with space.report.stage("heights"):
+            tasks = [
+                partial(labelling.store, sheet.scan, parts, space.new_path(".points"))
+                for sheet, parts in batch.parts.items()
+            ]
+            stored.update(zip(batch.parts, space.runner.map(call, tasks), strict=True))
+        finished.append(batch)
+    space.keep_only(())
+    store = Store([own for own, _ in stored.values()])
+    return finished, {sheet: Surroundings.within(store, *own) for sheet, own in stored.items()}
+
+
+def _written(
+    space: Workspace, batch: Batch, targets: Mapping[Sheet, Path], surroundings: Mapping[Sheet, Surroundings]
+) -> dict[Sheet, Outcome]:
+    outcomes = {sheet: outcome for sheet, outcome in batch.outcomes.items() if sheet in targets}
+    write = partial(
+        labelling.write, scratch=space.scratch, options=space.options, memory=space.resources.spare_memory
+    )
+    writes = {
+        sheet: partial(write, sheet.scan, parts, targets[sheet].absolute(), surroundings.get(sheet))
+        for sheet, parts in batch.parts.items()
+        if sheet in targets
+    }
     with space.report.stage("write"):
-        write = partial(
-            labelling.write, scratch=space.scratch, options=space.options, memory=space.resources.spare_memory
-        )
-        writes = {
-            sheet: partial(write, sheet.scan, parts[sheet], target.absolute())
-            for sheet, target in targets.items()
-            if isinstance(outcomes[sheet], Report)
-        }
-        errors = space.runner.attempt(call, list(writes.values()))
-        unwritten = {sheet: error for sheet, error in zip(writes, errors, strict=True) if error}
-
-    for sheet in parts.keys() - unwritten:  # a full disk at the very end must not cost the tiles
-        for part in parts[sheet]:
+        remarks = space.runner.attempt(call, list(writes.values()))
+    for sheet, warnings in zip(writes, remarks, strict=True):
+        if isinstance(warnings, SatpcError):  # a full disk at the very end must not cost the tiles
+            outcomes[sheet] = warnings
+            continue
+        cast(Report, outcomes[sheet]).warnings += warnings
+        for part in batch.parts[sheet]:
             part.unlink(missing_ok=True)
-    return outcomes | unwritten
+    return outcomes
 
 
 def _tasks(labeller: Labeller, tiles: Sequence[Tile], parts: Sequence[Path]) -> list[partial[Report]]:

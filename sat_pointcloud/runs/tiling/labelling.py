@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryFile
 
@@ -17,8 +17,11 @@ from sat_pointcloud.core.report import Report
 from sat_pointcloud.lidar.seeds.label_counts import LabelCounts
 from sat_pointcloud.lidar.smoothing.result import Result
 from sat_pointcloud.model_file import Model
+from sat_pointcloud.runs.products.store import Stored
+from sat_pointcloud.runs.products.surroundings import Surroundings
 from sat_pointcloud.runs.tiling import progress
 from sat_pointcloud.runs.tiling.seeding import Seeding
+from sat_pointcloud.runs.tiling.spill import CHUNK_POINTS
 from sat_pointcloud.runs.tiling.tiles import Tile
 
 _LABELLED = np.dtype([("row", np.uint32), ("label", np.int32), ("confidence", np.float32)])
@@ -68,20 +71,59 @@ class Labeller:
             report.warnings.append(str(error))  # the survey's own model is the best that there is
 
 
+def store(scan: io.Scan, parts: Sequence[Path], path: Path) -> tuple[Stored, float]:
+    """Keep a file's points with the labels that tiles saved in `parts`. Also gives their spacing."""
+    labels = _gathered(scan, parts, path.parent, "label", np.int32(NO_LABEL))
+
+    def chunks() -> Iterator[Cloud]:
+        start = 0
+        for chunk in scan.chunks(CHUNK_POINTS):
+            yield replace(chunk, labels=np.array(labels[start : (start := start + len(chunk))]))
+
+    stored, tally = Stored.write(chunks(), path)
+    return stored, tally.density.spacing
+
+
 def write(
-    scan: io.Scan, parts: Sequence[Path], target: Path, scratch: Path, options: Options, memory: int
-) -> None:
-    """Put the labels that tiles saved in `parts` back in file order, and write the scan with them."""
-    labels = _on_disk(scratch, scan.count, np.int32(NO_LABEL))
-    confidence = _on_disk(scratch, scan.count, np.float32(0)) if options.confidence else None
+    scan: io.Scan,
+    parts: Sequence[Path],
+    target: Path,
+    surroundings: Surroundings | None,
+    scratch: Path,
+    options: Options,
+    memory: int,
+) -> list[str]:
+    """Write the scan with what its tiles saved, and with heights if it has `surroundings`. Gives warnings."""
+    labels = _gathered(scan, parts, scratch, "label", np.int32(NO_LABEL))
+    confidence = _gathered(scan, parts, scratch, "confidence", np.float32(0)) if options.confidence else None
+    above, warnings = None, []
+    if surroundings:
+        above = _on_disk(scratch, scan.count, np.float32(np.nan))
+        warnings = surroundings.fill(above, scan.units.vertical, memory)
+    io.write_scan(
+        scan,
+        target,
+        labels,
+        confidence=confidence,
+        heights=above,
+        withhold_noise=options.withhold_noise,
+        upgrade=options.upgrade,
+        memory=memory,
+    )
+    return warnings
+
+
+def _gathered(
+    scan: io.Scan, parts: Sequence[Path], scratch: Path, name: str, default: np.generic
+) -> np.ndarray:
+    """One of the values that tiles saved, back in file order."""
+    values = _on_disk(scratch, scan.count, default)
     for part in parts:
         if not (saved := progress.load_tile(part)):
             raise SatpcError(f"{part} was removed or damaged during the run: run the command again.")
         labelled, _ = saved
-        labels[labelled["row"]] = labelled["label"]
-        if confidence is not None:
-            confidence[labelled["row"]] = labelled["confidence"]
-    io.write_scan(scan, target, labels, confidence=confidence, upgrade=options.upgrade, memory=memory)
+        values[labelled["row"]] = labelled[name]
+    return values
 
 
 def _on_disk(folder: Path, count: int, value: np.generic) -> np.ndarray:

@@ -22,6 +22,8 @@ class Ledger:
     def __init__(self, folder: Path, space: Workspace, model: Model | None) -> None:
         self._folder, self._survey = folder, space.survey
         self._settings = settings(space)
+        if space.options.heights:  # they follow from the neighbours' classes, and those from theirs
+            self._settings["survey"] = fingerprint(stamps(space.survey.sheets))
         if model:
             # A seed in a distant file matters only through the model, whose bytes stand for them all.
             model.save(model_file := space.new_path(".model"))

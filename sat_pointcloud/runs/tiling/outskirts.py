@@ -6,8 +6,8 @@ need a point of each voxel.
 
 import numpy as np
 
+from sat_pointcloud.core.box import Box
 from sat_pointcloud.kernels.groups import least_by, sums_by
-from sat_pointcloud.runs.tiling.box import Box
 from sat_pointcloud.runs.tiling.spill import joined
 
 GROUND_CELL = 1.0  # metres

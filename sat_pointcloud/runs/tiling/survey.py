@@ -11,11 +11,11 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from sat_pointcloud.core.box import Box
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.io import Scan
 from sat_pointcloud.lidar.seeds import masks
 from sat_pointcloud.lidar.seeds.label_counts import LabelCounts
-from sat_pointcloud.runs.tiling.box import Box
 from sat_pointcloud.runs.tiling.outline import Outline
 
 REACH = 50.0  # metres; nothing farther away has a say in a point's class

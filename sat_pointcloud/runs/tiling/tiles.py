@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sat_pointcloud.core.box import Box
 from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.core.errors import SatpcError
-from sat_pointcloud.runs.tiling.box import Box
 from sat_pointcloud.runs.tiling.outskirts import GROUND_CELL, Outskirts
 from sat_pointcloud.runs.tiling.spill import SAMPLE_STEP, Spill, joined
 from sat_pointcloud.runs.tiling.survey import REACH

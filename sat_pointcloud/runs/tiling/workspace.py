@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import os
-import shutil
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import count
@@ -62,22 +59,3 @@ class Workspace:
 
     def _spills_around(self, sheet: Sheet) -> tuple[Spill, list[Spill]]:
         return self._spills[sheet], [self._spills[other] for other in self.survey.neighbours[sheet]]
-
-
-@contextmanager
-def scratch_folder(home: Path) -> Iterator[Path]:
-    """An empty folder inside `home`, which is cleared of whatever a killed run left there.
-
-    The folder's own name is new, so that workers still busy for that run cannot write into this one.
-    """
-    shutil.rmtree(home, ignore_errors=True)
-    home.mkdir(exist_ok=True)
-    folder = home.absolute() / os.urandom(6).hex()
-    try:
-        folder.mkdir()
-        shutil.copymode(home, folder)  # workers may run as another user of the same group
-        yield folder
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
-        with suppress(OSError):
-            home.rmdir()

@@ -34,6 +34,8 @@ _OUTPUT_HELP = "The end of its name chooses the format. QGIS shows .copc.laz bes
 _FREE_TO_CHANGE = (
     p.ADD_AUTO_SEEDS,
     p.CONFIDENCE,
+    p.HEIGHTS,
+    p.WITHHOLD_NOISE,
     p.UPGRADE,
     p.MAX_MEMORY,
 )  # between a run and its correction
@@ -56,6 +58,7 @@ class Classify(Command):
     FLAGS = (
         *(p.ADD_AUTO_SEEDS, p.MODEL, p.CONFIDENCE, p.MIN_CONFIDENCE, p.NO_NOISE, p.COMPLETE, p.CLICKED),
         *(p.FEATURES, p.UNLABELLED, p.PROTECTED, p.UNITS, p.UP, p.UPGRADE, p.RECURSIVE, p.MAX_MEMORY),
+        *(p.HEIGHTS, p.WITHHOLD_NOISE),
     )
 
     def initAlgorithm(self, configuration: p.Values | None = None) -> None:
@@ -148,9 +151,7 @@ class _Output:
     def __init__(self, job: Job, scan: Scan) -> None:
         self._job, self._scan = job, scan
         asked = job.command.parameterAsOutputLayer(job.values, "OUTPUT", job.context)
-        to_load = job.context.layersToLoadOnCompletion()
-        self._details = to_load.pop(asked, None)
-        job.context.setLayersToLoadOnCompletion(to_load)
+        self._details = job.held_back(asked)
         self.path = Path(asked).absolute()
         is_temporary = Path(QgsProcessingUtils.tempFolder(job.context)) in self.path.parents
         if scan.is_survey and is_temporary:

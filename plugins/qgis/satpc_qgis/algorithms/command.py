@@ -141,6 +141,13 @@ class Job:
         parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
         return Scan(_local(parts.get("path") or layer.source()), layer.crs())
 
+    def held_back(self, output: str) -> Any:
+        """Keep an output off the map until it is written. Gives what puts it there, if that was asked for."""
+        to_load = self.context.layersToLoadOnCompletion()
+        details = to_load.pop(output, None)
+        self.context.setLayersToLoadOnCompletion(to_load)
+        return details
+
     def seed_arguments(self, scan: Scan) -> list[str]:
         arguments = []
         for path, source, field in self._seed_sources():
@@ -159,10 +166,12 @@ class Job:
         words = [word for flag in flags for word in flag.arguments(self.values, self.context)]
         return [*words, *_words(self.text("ARGUMENTS"))]
 
-    def run(self, arguments: Sequence[str], paths: Sequence[Path], target: Path | None = None) -> list[str]:
+    def run(
+        self, arguments: Sequence[str], paths: Sequence[Path], target: Path | None = None, name: str = ""
+    ) -> list[str]:
         """Run satpc, and return what it printed. A command that writes a `target` reports its progress."""
         flags = [*(["--progress"] if target else []), *self.flag_arguments(self.command.FLAGS)]
-        line = [self._program(), self.command.NAME, *arguments, *flags, "--", *map(str, paths)]
+        line = [self._program(), name or self.command.NAME, *arguments, *flags, "--", *map(str, paths)]
         self.feedback.pushCommandInfo(shlex.join(line))
         names = {str(path): source.sourceName() for path, source, _ in self._seed_sources()}
         log = Log(self.feedback, bool(target and target.suffix.lower() == ".vpc"), names)

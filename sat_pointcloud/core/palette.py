@@ -11,6 +11,7 @@ TEXT = (232, 235, 240)
 FAINT_TEXT = (150, 158, 170)
 NEUTRAL = (190, 193, 200)
 SUGGESTION = (255, 40, 220)
+PLACE = (255, 255, 255)
 
 # ASPRS prescribes no colours. These follow the custom: brown ground, green plants, red roofs, blue water.
 CLASS_COLOURS = {

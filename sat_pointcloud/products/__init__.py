@@ -1,0 +1,1 @@
+"""What is made from classes: the terrain, rasters, heights and doubtful places. Arrays in, arrays out."""

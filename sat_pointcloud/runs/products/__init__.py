@@ -1,0 +1,1 @@
+"""From classified scans to rasters, heights and places to look at, a block of the map at a time."""
