@@ -1,6 +1,7 @@
 """What the benchmarks share: where the data is, how commands are timed, and how tables are printed."""
 
 import argparse
+import math
 import os
 import re
 import statistics
@@ -50,6 +51,23 @@ def write_bare(scan: Path, target: Path) -> None:
     las = laspy.read(scan)
     las.classification = np.zeros(len(las), np.uint8)
     las.write(target)
+
+
+def write_mosaic(scan: Path, copies: int, target: Path, keep_classes: bool = False) -> int:
+    """Copies of a scan, mirrored so that they join. Returns the number of points."""
+    las = laspy.read(scan)
+    across = math.ceil(math.sqrt(copies))
+    with laspy.open(target, "w", header=las.header) as writer:
+        for number in range(copies):
+            copy = las.points.copy()
+            for name, step in zip("XY", divmod(number, across), strict=True):
+                low, high = int(copy[name].min()), int(copy[name].max())
+                mirrored = high - (copy[name] - low) if step % 2 else copy[name]
+                copy[name] = mirrored + step * (high - low + 1)
+            if number and not keep_classes:
+                copy.classification = np.zeros(len(copy), np.uint8)
+            writer.write_points(copy)
+    return copies * len(las)
 
 
 def seconds(command: list[str], folder: Path) -> float:

@@ -7,7 +7,6 @@ copy. Memory is read from /proc, so that part needs Linux.
 machine. It runs only when asked for, keeps about 2 GB in DIR, and takes up a stopped run from there.
 """
 
-import math
 import os
 import subprocess
 import tempfile
@@ -31,6 +30,7 @@ from common import (
     seconds,
     write_bare,
     write_clicked,
+    write_mosaic,
 )
 
 from sat_pointcloud.core.options import Options
@@ -42,23 +42,6 @@ LITTLE = "500MB"
 
 def classify(source: str, target: str, *flags: str) -> list[str]:
     return [*SATPC, "classify", source, target, "--quiet", *flags]
-
-
-def write_mosaic(clicked: Path, copies: int, target: Path) -> int:
-    """Returns the number of points."""
-    las = laspy.read(clicked)
-    across = math.ceil(math.sqrt(copies))
-    with laspy.open(target, "w", header=las.header) as writer:
-        for number in range(copies):
-            copy = las.points.copy()
-            for name, step in zip("XY", divmod(number, across), strict=True):
-                low, high = int(copy[name].min()), int(copy[name].max())
-                mirrored = high - (copy[name] - low) if step % 2 else copy[name]
-                copy[name] = mirrored + step * (high - low + 1)
-            if number:
-                copy.classification = np.zeros(len(copy), np.uint8)
-            writer.write_points(copy)
-    return copies * len(las)
 
 
 def time_by_size(folder: Path) -> None:
