@@ -135,7 +135,8 @@ class GeoKeys:
         from pyproj.crs import CompoundCRS
 
         assert height is not None
-        return CompoundCRS(f"{plane.name} + {height.name}", [plane, _with_unit(height, self.vertical_unit)])
+        both = CompoundCRS(f"{plane.name} + {height.name}", [plane, _with_unit(height, self.vertical_unit)])
+        return parse_crs(both.to_wkt())  # as a plain CRS, since `to_2d` fails on that subclass
 
 
 def _from_epsg(code: int | None) -> CRS | None:

@@ -7,6 +7,8 @@ import warnings
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from sat_pointcloud.io.crs import parse_crs
 from sat_pointcloud.io.las.layout import GEO_KEYS
 from sat_pointcloud.io.las.scan import LasScan
@@ -15,6 +17,7 @@ from sat_pointcloud.io.scan import Scan
 if TYPE_CHECKING:
     from pyproj import CRS
 
+_PROJECTION_KEYS = (3074, 3075)  # its code, and its method
 _TEXT, _SHORT, _DOUBLE = (2, 1), (3, 2), (12, 8)  # TIFF's code for a type, and its size
 _RECORDS = {34735: _SHORT, 34736: _DOUBLE, 34737: _TEXT}  # LAS numbers its records as TIFF does its tags
 # Width, height, bits, black is zero, where the pixel is, and its length. Any byte serves as the pixel.
@@ -23,6 +26,9 @@ _ONE_PIXEL = {256: 1, 257: 1, 258: 8, 262: 1, 273: 1, 279: 1}
 
 def spelled_out_crs(scan: Scan) -> CRS | None:
     if not (isinstance(scan, LasScan) and scan.geo_keys and find_spec("rasterio")):
+        return None
+    keys = np.frombuffer(directory := scan.layout.find(GEO_KEYS)[0], "<u2", len(directory) // 2)[4::4]
+    if not np.isin(keys, _PROJECTION_KEYS).any():
         return None
     import rasterio
 

@@ -18,17 +18,15 @@ _SURE = 2.0**60  # rounding cannot give a determinant of this size the wrong sig
 
 
 @kernel
-def sorting_keys(xy: np.ndarray, shift: int, in_rounds: int, keys: np.ndarray) -> None:
-    """Along a Z-curve. `in_rounds`, a sparse sample comes first and then a denser one, which spares flips."""
+def sorting_keys(xy: np.ndarray, shift: int, keys: np.ndarray) -> None:
+    """Along a Z-curve."""
     for row in range(len(xy)):
         both = (np.int64(xy[row, 0]) >> shift) << 32 | np.int64(xy[row, 1]) >> shift
         both = (both | both << 8) & 0x00FF00FF00FF00FF
         both = (both | both << 4) & 0x0F0F0F0F0F0F0F0F
         both = (both | both << 2) & 0x3333333333333333
         both = (both | both << 1) & 0x5555555555555555
-        lot = (row * 2654435761 >> 12) & 4095
-        turn = in_rounds * (np.int64(lot >= 1) + np.int64(lot >= 16) + np.int64(lot >= 256))
-        keys[row] = (turn << 30 | both >> 31 | both & 0x3FFFFFFF) << ROW_BITS | row
+        keys[row] = (both >> 31 | both & 0x3FFFFFFF) << ROW_BITS | row
 
 
 @kernel

@@ -65,8 +65,12 @@ class Grid:
 
     def cells_of(self, points: np.ndarray) -> np.ndarray:
         """Indices into a flattened image, for points within `box`."""
-        column, row = (
-            (np.floor(points[:, axis] / self.cell[axis] + _ON_THE_LINE) - span.start).clip(0, len(span) - 1)
-            for axis, span in enumerate((self.columns, self.rows))
-        )
-        return (row * len(self.columns) + column).astype(np.intp)
+        column, row = (points[:, axis] / self.cell[axis] for axis in (0, 1))
+        for place, span in (column, self.columns), (row, self.rows):  # in place, to spare copies
+            place += _ON_THE_LINE
+            np.floor(place, out=place)
+            place -= span.start
+            place.clip(0, len(span) - 1, out=place)
+        row *= len(self.columns)
+        row += column
+        return row.astype(np.intp)

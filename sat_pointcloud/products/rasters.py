@@ -67,7 +67,9 @@ class Rasteriser:
         cell = max(_COVER_CELL, self.max_gap / _WIDEST_FILL)
         cover = Grid.over(grid.box, (cell, cell))
         wide = cover.grown(math.ceil(self.max_gap / cell) + 1)
-        seen = self._tops(wide, lambda part: np.zeros(len(part)))
+        seen = np.full(wide.shape, np.nan, np.float32)
+        for part in self.points(wide.box):
+            seen.ravel()[wide.cells_of(part["xyz"]).compress(~among(part["labels"], NOISE))] = 0
         return np.isfinite(bridged(seen, self.max_gap / cell, wide, cover)).ravel()[cover.cells_of(places)]
 
     def _tops(self, grid: Grid, value: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:

@@ -53,7 +53,9 @@ class Terrain:
         for part in points(reach):
             xyz = part["xyz"].compress(among(part["labels"], TERRAIN), axis=0)
             occupied[grid.cells_of(xyz)] = 1
-            is_near = near.holds(xyz)
+            if (is_near := near.holds(xyz)).all():
+                inner.append(xyz)
+                continue
             inner.append(xyz.compress(is_near, axis=0))
             outer.append(xyz.compress(~is_near, axis=0))
             if (held := held + len(outer[-1])) > _HELD_POINTS:

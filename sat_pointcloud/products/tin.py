@@ -7,6 +7,7 @@ from sat_pointcloud.products import delaunay
 STEP = 1e-4  # the lattice that x and y are rounded to, in their own unit
 
 _CURVE_BITS = 15  # along each axis
+_ROUNDS = (16, 256, 4096)
 _SLACK = 1 + 1e-9  # on a grid, a circle may be exactly as wide as is allowed
 
 
@@ -24,7 +25,7 @@ class Tin:
         if self._size.max() >= delaunay.WIDEST:
             raise ValueError(f"cannot triangulate {self._size.max() * STEP:g} units at once")
         xy = np.column_stack(self._on_lattice(xyz)).astype(np.int32)
-        order, (width, height) = self._order(xy, in_rounds=True), self._size.astype(int)
+        order, (width, height) = _in_rounds(self._order(xy)), self._size.astype(int)
         frame = np.array([(0, 0), (width, 0), (width, height), (0, height)], np.int32)
         self._xy = np.concatenate([frame, xy.take(order, axis=0)])
         self._z = np.concatenate([np.zeros(4), xyz[:, 2].take(order)])
@@ -41,7 +42,7 @@ class Tin:
         x, y = self._on_lattice(places)
         rows = np.flatnonzero((x > 0) & (x < self._size[0]) & (y > 0) & (y < self._size[1]))
         xy = np.column_stack([x.take(rows), y.take(rows)]).astype(np.int32)
-        order, found = self._order(xy, in_rounds=False), np.full(len(rows), np.nan)
+        order, found = self._order(xy), np.full(len(rows), np.nan)
         mesh = self._xy, self._z, self._corners, self._across
         delaunay.interpolate(*mesh, self._widest, xy.take(order, axis=0), found)
         heights[rows.take(order)] = found
@@ -50,10 +51,18 @@ class Tin:
     def _on_lattice(self, points: np.ndarray) -> list[np.ndarray]:
         return [np.rint(points[:, axis] / STEP) - self._origin[axis] for axis in (0, 1)]
 
-    def _order(self, xy: np.ndarray, in_rounds: bool) -> np.ndarray:
+    def _order(self, xy: np.ndarray) -> np.ndarray:
         """Rows in an order that keeps each near the one before."""
         keys = np.empty(len(xy), np.int64)
         shift = max(0, int(self._size.max()).bit_length() - _CURVE_BITS)
-        delaunay.sorting_keys(xy, shift, int(in_rounds), keys)
+        delaunay.sorting_keys(xy, shift, keys)
         keys.sort()
         return keys & (1 << delaunay.ROW_BITS) - 1
+
+
+def _in_rounds(order: np.ndarray) -> np.ndarray:
+    """A sparse sample first, and then ever denser ones, which spares flips."""
+    turn = np.zeros(len(order), np.int8)
+    for step in _ROUNDS:
+        turn[::step] -= 1
+    return order.take(np.argsort(turn, kind="stable"))

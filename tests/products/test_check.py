@@ -117,6 +117,16 @@ def test_gdal_and_the_viewer_read_the_places_in_feet(require, gdal):
         load_stops(ROOT / "plugins" / "seeds.geojson", scan.units, scan.read())
 
 
+def test_places_take_the_crs_of_an_old_file_with_a_vertical_key():
+    las = laspy.read(Site(side=10).write("in.las", crs=None))
+    las = laspy.convert(las, point_format_id=1, file_version="1.2")
+    keys = [(1, 1, 0, 3), (1024, 0, 1, 1), (3072, 0, 1, 26915), (4096, 0, 1, 5703)]
+    las.vlrs.append(laspy.VLR("LASF_Projection", 34735, "", np.array(keys, "<u2").tobytes()))
+    las.write("in.las")
+    sat.check("in.las", places="p.geojson", stock_model=False)
+    assert json.loads(Path("p.geojson").read_text())["crs"]["properties"]["name"].endswith("EPSG::26915")
+
+
 def measured(text, site=None):
     Path("c.csv").write_text(text, encoding="utf-8")
     return sat.check((site or Site(side=20)).write("in.las"), checkpoints="c.csv", stock_model=False)
