@@ -144,11 +144,18 @@ def make_products(runs):
             if is_vector
             else {"width": layer.width()}
         )
-        return {"id": layer.id(), "renderer": layer.renderer().type(), "crs": layer.crs().authid(), **own}
+        return {
+            "id": layer.id(),
+            "renderer": layer.renderer().type(),
+            "crs": layer.crs().horizontalCrs().authid(),
+            **own,
+        }
 
     outcomes = []
     for name, parameters in runs:
         outcome = run_in_dialog(name, parameters, layer_facts)
+        assert outcome["layers"], outcome["log"]
+        QgsApplication.processEvents()
         layers = project.layerTreeRoot().layerOrder()
         outcome["layers"].sort(key=lambda facts: [layer.id() for layer in layers].index(facts["id"]))
         settings = QgsMapSettings()

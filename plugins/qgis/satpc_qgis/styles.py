@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from qgis.core import (
@@ -16,6 +17,7 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingFeedback,
     QgsProcessingLayerPostProcessorInterface,
+    QgsProject,
     QgsRasterLayer,
     QgsSingleSymbolRenderer,
     QgsTextBufferSettings,
@@ -23,6 +25,7 @@ from qgis.core import (
     QgsVectorLayer,
     QgsVectorLayerSimpleLabeling,
 )
+from qgis.PyQt.QtCore import QTimer
 
 _METRES = {"metres": 1.0, "feet": 0.3048, "US survey feet": 1200 / 3937, "degrees": 111_320.0}
 _SUN = 315, 45  # degrees: azimuth and altitude
@@ -73,3 +76,12 @@ def outlines(layer: QgsVectorLayer) -> None:
     labels.fieldName, labels.isExpression = f'if("rank" <= {_NUMBERED}, "rank", NULL)', True
     layer.setLabeling(QgsVectorLayerSimpleLabeling(labels))
     layer.setLabelsEnabled(True)
+    QTimer.singleShot(0, partial(_bring_to_top, layer.id()))  # by then it is in the tree
+
+
+def _bring_to_top(layer_id: str) -> None:
+    """With a layer selected, QGIS 3.40 adds results in reverse, and the hillshade would hide the places."""
+    node = QgsProject.instance().layerTreeRoot().findLayer(layer_id)
+    if node is not None and (group := node.parent()).children()[0] is not node:
+        group.insertChildNode(0, node.clone())
+        group.removeChildNode(node)

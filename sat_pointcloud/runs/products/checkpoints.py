@@ -48,7 +48,7 @@ def summary(checkpoints: Checkpoints, levels: np.ndarray, plane: Plane, report: 
         )
     if whole["count"] < FEWEST:
         report.warnings.append(
-            f"ASPRS asks for at least {FEWEST} checkpoints, and {whole['count']} are counted."
+            f"ASPRS asks for at least {FEWEST} checkpoints, and the figures rest on {whole['count']}."
         )
     if abs(median := np.median(errors[inside])) * plane.scale[2] > _OTHER_DATUM:
         report.warnings.append(

@@ -19,7 +19,7 @@ from qgis.core import (
     QgsProcessingParameterVectorDestination,
 )
 
-from satpc_qgis import held_files, styles
+from satpc_qgis import held_files, legend, styles
 from satpc_qgis import parameters as p
 from satpc_qgis.algorithms.command import Command, Job
 
@@ -127,6 +127,7 @@ class _Outputs:
                 self.paths[name] = held_files.free_name(self.paths[name])
                 if self.paths[name].name != Path(asked).name:
                     job.feedback.pushWarning(f"{asked} is in use, so this one is {self.paths[name].name}.")
+        self._existed = {name for name, path in self.paths.items() if path.exists()}
 
     def write(self, command: str, names: Sequence[str], arguments: Sequence[str] = ()) -> Mapping[str, Any]:
         paths = {name.lower(): self.paths[name] for name in names if name in self.paths}
@@ -144,7 +145,9 @@ class _Outputs:
         if details := self._details.get(name):
             details.setPostProcessor(styles.Styler(style, self._scan.crs))
             details.layerSortKey = list(self.paths).index(name)  # the places lie over the hillshade
-            self._job.context.addLayerToLoadOnCompletion(str(self.paths[name]), details)
+            path = self.paths[name]  # QGIS 3.40 would take an open layer of the old file for the new one
+            source = legend.fresh_spelling(path) if name in self._existed else str(path)
+            self._job.context.addLayerToLoadOnCompletion(source, details)
 
     def results(self) -> dict[str, Any]:
         return {name: str(path) for name, path in self.paths.items()}
