@@ -3,12 +3,15 @@
 import math
 import os
 import zipfile
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import reduce
+from operator import or_
 from pathlib import Path
 
 import numpy as np
 
-from sat_pointcloud import legacy, pipeline
+from sat_pointcloud import pipeline
 from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.options import Options
@@ -44,6 +47,7 @@ _TYPES_SINCE_2 = {
     "complete": "<i4",
     "strata_hold": "<f8",
 }
+_NETWORK = "network/"
 _TREE_ARRAYS = ("roots", "feature", "threshold", "left", "shares")
 
 
@@ -78,10 +82,11 @@ def _save(model: Model, path: Path) -> None:
         "complete": model.complete,
         "strata_hold": model.strata.hold,
     }
+    values |= {_NETWORK + name: array for name, array in model.weights.items()}
     with replacing(path) as draft, zipfile.ZipFile(draft, "w") as archive:
-        for name, dtype in _types(model.version).items():
+        for name, dtype in _types(model.version, values).items():
             entry = zipfile.ZipInfo(f"{name}.npy")  # undated, so that the same model gives the same bytes
-            entry.compress_type = zipfile.ZIP_DEFLATED
+            entry.compress_type = zipfile.ZIP_STORED if name.startswith(_NETWORK) else zipfile.ZIP_DEFLATED
             with archive.open(entry, "w") as stream:
                 np.lib.format.write_array(stream, np.array(values[name], dtype, order="C"), (1, 0))
 
@@ -93,9 +98,10 @@ def _load(path: Path) -> Model:
         raise SatpcError(f"Cannot open the model {path} ({error.strerror}): check the path.") from error
     try:
         with stream, zipfile.ZipFile(stream) as archive:
-            version = _read(archive, "satpc_model_version").item()
+            version = _read(archive, "satpc_model_version", "<i8").item()
             if 1 <= version <= VERSION:
-                return _checked_model({name: _read(archive, name) for name in _types(version)}, version)
+                types = _types(version, [name.removesuffix(".npy") for name in archive.namelist()])
+                return _checked_model({name: _read(archive, name, types[name]) for name in types}, version)
     except Exception as error:  # zipfile and numpy have a dozen ways to say that bytes make no sense
         raise SatpcError(
             f"{path} is not a satpc model, or is damaged: make one with `satpc train`."
@@ -103,17 +109,19 @@ def _load(path: Path) -> Model:
     raise SatpcError(f"{path} is a version {version} model, which this release cannot read: upgrade satpc.")
 
 
-def _types(version: int) -> dict[str, str]:
-    return _TYPES if version == 1 else _TYPES | _TYPES_SINCE_2
+def _types(version: int, names: Iterable[str]) -> dict[str, str]:
+    """The arrays of a version. Those of its network are whichever of the `names` say so."""
+    network = {name: "<f2" for name in names if name.startswith(_NETWORK)}
+    return reduce(or_, (_TYPES, _TYPES_SINCE_2, network)[:version])
 
 
-def _read(archive: zipfile.ZipFile, name: str) -> np.ndarray:
+def _read(archive: zipfile.ZipFile, name: str, expected: str) -> np.ndarray:
     """One array of a known type. What is allocated depends on the bytes that are there, not on a claim."""
     with archive.open(f"{name}.npy") as stream:
         np.lib.format.read_magic(stream)
         shape, by_columns, dtype = np.lib.format.read_array_header_1_0(stream)
         size = math.prod(shape) * dtype.itemsize
-        _require(dtype.str == _types(VERSION)[name] and not by_columns and 0 <= size <= _MAX_BYTES)
+        _require(dtype.str == expected and not by_columns and 0 <= size <= _MAX_BYTES)
         return np.frombuffer(stream.read(size + 1), dtype).reshape(shape).copy()
 
 
@@ -128,10 +136,19 @@ def _checked_model(arrays: dict[str, np.ndarray], version: int) -> Model:
 
     forest = Forest(*(arrays[name] for name in _TREE_ARRAYS))
     _require(forest.roots.ndim == 1 and forest.shares.shape == (len(forest.left), len(codes)))
-    if version == 1 or len(forest.roots):
-        _check_trees(forest, _feature_count(frame, version))
+    weights = {
+        name.removeprefix(_NETWORK): array.astype(np.float32)
+        for name, array in arrays.items()
+        if name.startswith(_NETWORK)
+    }
+    _require(all(np.isfinite(array).all() for array in weights.values()) and (weights or version < 3))
     strata = Strata(tuple(layers.tolist()), tuple(cuts.tolist()))
-    model = Model(frame, forest, tuple(codes.tolist()), tuple(priors.tolist()), strata, version=version)
+    model = Model(
+        frame, forest, tuple(codes.tolist()), tuple(priors.tolist()), strata, weights=weights, version=version
+    )
+    features = _feature_count(model)
+    if version == 1 or len(forest.roots):
+        _check_trees(forest, features)
     if version == 1:
         return model
     affinity, complete = arrays["affinity"], arrays["complete"]
@@ -155,11 +172,10 @@ def _checked_frame(arrays: dict[str, np.ndarray], version: int) -> Frame:
     return frame
 
 
-def _feature_count(frame: Frame, version: int) -> int:
-    """The width of the feature table, as measured on a cloud of one point."""
-    cloud, options = Cloud(np.array([frame.origin]), np.zeros(1, np.int32)), Options()
-    prepared = legacy.PREPARE.get(version, pipeline.prepare)(cloud, options, frame)
-    return SeededScene.of(cloud, prepared, options).features.width
+def _feature_count(model: Model) -> int:
+    """As measured on a cloud of one point. That also shows whether the network's layers fit together."""
+    cloud, options = Cloud(np.array([model.frame.origin]), np.zeros(1, np.int32)), Options()
+    return SeededScene.of(cloud, pipeline.prepare_for(model, cloud, options), options).features.width
 
 
 def _check_trees(forest: Forest, features: int) -> None:

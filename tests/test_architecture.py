@@ -10,7 +10,18 @@ import sat_pointcloud
 
 PACKAGE = Path(sat_pointcloud.__file__).parent
 
-STEPS = ["spatial", "terrain", "features", "stock", "forest", "seeds", "model", "warm_start", "smoothing"]
+STEPS = [
+    "spatial",
+    "terrain",
+    "features",
+    "stock",
+    "ground",
+    "forest",
+    "seeds",
+    "model",
+    "warm_start",
+    "smoothing",
+]
 MAY_IMPORT = {
     "core": set(),
     "kernels": {"core"},

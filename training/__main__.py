@@ -11,38 +11,27 @@ from torch import Tensor
 
 from sat_pointcloud import io
 from sat_pointcloud.core.cloud import Cloud
-from sat_pointcloud.kernels.threads import thread_limit
-from sat_pointcloud.lidar.stock.parts import PARTS, POSES
+from sat_pointcloud.kernels.threads import serial_blas, thread_limit
+from sat_pointcloud.lidar.features.scene import Scene
+from sat_pointcloud.lidar.stock.inputs import levels_of
 from training import data
-from training.examples import Example, Examples
+from training.examples import Examples
+from training.loss import loss_of
 from training.optimiser import Optimiser
 from training.torch_network import Network
 
-STEPS = 5000
+STEPS = 9000
 WEIGHTS, CASE = (
     data.ROOT / "sat_pointcloud/lidar/stock/weights.npz",
     data.ROOT / "tests/lidar/stock/torch_case.npz",
 )
 
+_PREDECESSOR = data.ROOT / "sat_pointcloud/legacy/version_2/weights.npz"
 _WARM_UP, _COOL_DOWN = 60, 0.6  # steps, and the share of all steps
-_REPLAYS = (0, 40, 120)  # an example serves again after so many steps, since it is dear to make
-_JUDGED_POINTS = 5000
-_RARITY = 0.4  # the power of its rarity by which a label is judged more often
-_POSE_WEIGHT = 0.1
+_REPLAYS = (0, 30, 90, 200)  # an example serves again after so many steps, since it is dear to make
 _SAVE_EVERY = 100
+_AVERAGED = 25  # checkpoints; any one of them has whims about whole roofs and fields
 _CASE_POINTS = 1500
-
-
-def loss_of(network: Network, example: Example, rng: np.random.Generator) -> Tensor:
-    """The loss is on the summed probability of a label's parts, so that a vague label can teach."""
-    _, kind, counts = np.unique(example.labels, return_inverse=True, return_counts=True)
-    odds = np.maximum(counts, 30)[kind] ** -_RARITY
-    points = np.sort(rng.choice(len(odds), _JUDGED_POINTS, p=odds / odds.sum()))
-    parts, poses = network(example.levels, points)[1].split([len(PARTS), len(POSES)], dim=1)
-    allowed = torch.from_numpy(example.labels[points, None] >> np.arange(len(PARTS)) & 1 > 0)
-    surprise = parts.logsumexp(1) - parts.masked_fill(~allowed, -1e4).logsumexp(1)
-    known = allowed.any(1) & (POSES[example.pose] != "not upright")
-    return (surprise * known).mean() - _POSE_WEIGHT * poses.log_softmax(1)[:, example.pose].mean()
 
 
 def train(examples: Examples, steps: int, checkpoint: Path) -> dict[str, Tensor]:
@@ -51,6 +40,8 @@ def train(examples: Examples, steps: int, checkpoint: Path) -> dict[str, Tensor]
     state = torch.load(checkpoint) if checkpoint.exists() else {}
     network, ready = Network(state.get("weights")), {}
     network(examples[0].levels, np.arange(1))
+    if not state:
+        _inherit(network.weights)
     weights, optimiser = network.weights, Optimiser(network.weights)
     if state:
         optimiser.momenta = state["momenta"]
@@ -65,16 +56,22 @@ def train(examples: Examples, steps: int, checkpoint: Path) -> dict[str, Tensor]
         ready.pop(2 * (step - _REPLAYS[-1]) + stream, None)
         return loss.item(), torch.autograd.grad(loss, list(weights.values()))
 
+    late = state.get("late", [])
     losses, began = [], time.monotonic()
-    with ThreadPoolExecutor(2) as threads:
+    with ThreadPoolExecutor(2) as threads, serial_blas():
         for step in range(state.get("steps", 0), steps):
             loss, (real, simulated) = zip(*threads.map(gradients, (step, step), (0, 1)), strict=True)
             for weight, first, second in zip(weights.values(), real, simulated, strict=True):
                 weight.grad = first + second
             optimiser.step(min((step + 1) / _WARM_UP, 1, (1 - step / steps) / _COOL_DOWN))
+            network.revive()
             losses.append(loss)
             if (step + 1) % _SAVE_EVERY == 0:
+                late = [*late, {name: weight.detach().clone() for name, weight in weights.items()}][
+                    -_AVERAGED:
+                ]
                 state = {
+                    "late": late,
                     "weights": weights,
                     "momenta": optimiser.momenta,
                     "adam": optimiser.adam.state_dict(),
@@ -86,14 +83,25 @@ def train(examples: Examples, steps: int, checkpoint: Path) -> dict[str, Tensor]
                     f"Step {step + 1}: real and simulated loss {recent}, {time.monotonic() - began:.0f} s",
                     flush=True,
                 )
-    return weights
+    return {name: torch.stack([each[name] for each in late or [weights]]).mean(0) for name in weights}
+
+
+@torch.no_grad()
+def _inherit(weights: dict[str, Tensor]) -> None:
+    """Start from the network of model file 2, in the layers that both have."""
+    with np.load(_PREDECESSOR) as arrays:
+        for name in weights.keys() & arrays.keys():
+            weights[name].mul_(0.1)[tuple(map(slice, arrays[name].shape))] = torch.from_numpy(arrays[name])
+    for name, weight in weights.items():
+        if name.startswith("column"):  # these now hear from the floors
+            weight.normal_(0, 0.02)
 
 
 def store_case(network: Network, cloud: Cloud) -> None:
     """A small cloud, and what torch makes of it. A test holds the package's own inference to that."""
     cloud = cloud.take(np.argsort(np.abs(cloud.xyz[:, :2]).max(axis=1))[:_CASE_POINTS])
     with torch.no_grad():
-        logits = network(Example.of(cloud).levels, np.arange(len(cloud)))[1]
+        logits = network(levels_of(Scene.whole(cloud)), np.arange(len(cloud)))[1]
     np.savez_compressed(CASE, logits=logits.numpy().astype(np.float16), **cloud.arrays())
 
 
@@ -106,8 +114,11 @@ def main() -> None:
     args.work.mkdir(parents=True, exist_ok=True)
     weights = train(Examples(args.data, args.work), args.steps, args.work / "checkpoint.pt")
     with io.replacing(WEIGHTS) as draft:
-        np.savez(draft, **{name: weight.detach().numpy() for name, weight in weights.items()})
-    store_case(Network(weights), data.simulated_scan(1, args.work).cloud)
+        np.savez(draft, **{name: weight.detach().half().numpy() for name, weight in weights.items()})
+    store_case(
+        Network({name: weight.half().float() for name, weight in weights.items()}),
+        data.simulated_scan(1, args.work).cloud,
+    )
 
 
 if __name__ == "__main__":

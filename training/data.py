@@ -1,6 +1,5 @@
 """The scans that the network may learn from: open airborne lidar, and our own simulation."""
 
-import zipfile
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
@@ -15,15 +14,34 @@ ROOT = Path(__file__).resolve().parents[1]
 FOLDER, WORK = ROOT.parent / "shared" / "data", ROOT / "build" / "training"
 
 SCORED_TILE = "ign-77060_627755"  # covers the same ground as a scored scene
-HELD_OUT = ("ahn-amsterdam-2", "ahn-wires-2", "ign-77055_627760", "ign-slope-2")
-SIMULATED, SIMULATED_HELD_OUT = 900, 64
-_SIMULATED_POINTS = 36_000
-# Of every 16 seeds, these show what is rare by chance, and in the open data too.
-_RARE_SCENES = {
-    0: ("airborne", "corridor"),
-    4: ("airborne", "bridge"),
-    8: ("airborne", "lake"),
-    12: ("airborne", "bridge"),
+HELD_OUT = (
+    "ahn-amsterdam-2",
+    "ahn-wires-2",
+    "ign-77055_627760",
+    "ign-slope-2",
+    "us-ky-black-mountain",
+    "us-ky-suburb",
+)
+SIMULATED, SIMULATED_HELD_OUT = 2400, 160
+_POINTS, _WIDE_POINTS = 32_000, 130_000
+# Of every 32 seeds, these show what is rare by chance and in the open data too, or is wider than a crop.
+_CHOSEN_SCENES = {
+    0: ("airborne", "corridor", _POINTS),
+    2: ("green", None, _POINTS),
+    4: ("airborne", "bridge", _POINTS),
+    6: ("airborne", "open_sea", _POINTS),
+    8: ("airborne", "lake", _POINTS),
+    10: ("photo", "quarry", _POINTS),
+    12: ("airborne", "canal", _POINTS),
+    14: ("melted", "village", _POINTS),
+    16: ("airborne", "halls", _WIDE_POINTS),
+    18: ("sparse", "quarry", _POINTS),
+    20: ("airborne", "bridge", _POINTS),
+    22: ("sparse", "slope_town", _POINTS),
+    24: ("airborne", None, _WIDE_POINTS),
+    26: ("sparse", "cutting", _POINTS),
+    28: ("airborne", None, _WIDE_POINTS),
+    30: ("sparse", None, _POINTS),
 }
 
 
@@ -32,20 +50,25 @@ def any_of(*parts: str) -> int:
     return sum(1 << PARTS.index(part) for part in parts)
 
 
+NOISE = 1 << len(PARTS)  # a label of no part
+GROUND, BUILT, WATER = any_of("soil", "road", "pavement"), any_of("roof", "wall"), any_of("water")
+FLOOR = GROUND | WATER
 _PLANTS = any_of("grass", "shrub", "crown", "stem")
 _THINGS = any_of("vehicle", "fence", "clutter", "pole", "tower")
 _MEANING = {
-    2: any_of("soil", "road", "pavement"),
+    2: GROUND,
     3: any_of("grass", "shrub", "stem"),
     4: _PLANTS,
     5: any_of("shrub", "crown", "stem"),
-    6: any_of("roof", "wall"),
-    9: any_of("water"),
+    6: BUILT,
+    9: WATER,
     14: any_of("wire"),
     17: any_of("bridge"),
+    21: any_of(*PARTS) & ~FLOOR,
 } | dict.fromkeys((1, 20, 64), _THINGS | any_of("wire"))
-_AHN_MEANING = _MEANING | {1: _PLANTS | _THINGS}
-_NOISE = (7, 18)
+# Where a publisher's class is wider than usual, by the start of the file's name.
+_WIDER = {"ahn": {1: _PLANTS | _THINGS}, "us-autzen": {2: FLOOR}}
+_NOISE_CODES = (7, 18)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +87,9 @@ def open_scans(data: Path) -> list[Source]:
 
 def _open_scan(path: Path) -> Source:
     cloud = io.open_scan(path, units="m").read()
-    cloud = cloud.take(~np.isin(cloud.labels, _NOISE))
+    cloud = cloud.take(~np.isin(cloud.labels, _NOISE_CODES))
     table = np.zeros(256, np.int32)
-    meaning = _AHN_MEANING if path.stem.startswith("ahn") else _MEANING
+    meaning = _MEANING | next((wider for start, wider in _WIDER.items() if path.stem.startswith(start)), {})
     table[list(meaning)] = list(meaning.values())
     rgb = None if path.stem.startswith("ahn-wires") else cloud.rgb  # painted on by their source, not measured
     return Source(path.stem, "real airborne", replace(cloud, labels=table[cloud.labels], rgb=rgb))
@@ -75,12 +98,12 @@ def _open_scan(path: Path) -> Source:
 def simulated_scan(seed: int, cache: Path) -> Source:
     """Simulated once, and then read from `cache`."""
     path = cache / f"scan{seed}.npz"
-    if not zipfile.is_zipfile(path):
-        sensor, setting = _RARE_SCENES.get(seed % 16, (None, None))
-        scan = simulate(seed, sensor, setting, points=_SIMULATED_POINTS)
+    if not path.exists():
+        scan = simulate(seed, *_CHOSEN_SCENES.get(seed % 32, (None, None, _POINTS)))
         labels = np.array([any_of(part.name.lower()) for part in Part], np.int32)[scan.part]
         cloud = Cloud(scan.xyz, labels, scan.intensity, scan.return_number, scan.number_of_returns, scan.rgb)
-        np.savez(path, sensor=scan.sensor, **cloud.arrays())
+        with io.replacing(path) as draft:
+            np.savez(draft, sensor=scan.sensor, **cloud.arrays())
     with np.load(path) as stored:
         arrays = {field.name: stored[field.name] for field in fields(Cloud) if field.name in stored}
         return Source(f"simulated {seed}", f"simulated {stored['sensor']}", Cloud(**arrays))

@@ -6,7 +6,7 @@ torch has a Muon of its own, but it works in bfloat16, which most CPUs only emul
 import torch
 from torch import Tensor
 
-_MATRIX_RATE, _ADAM_RATE = 0.012, 0.004
+_MATRIX_RATE, _ADAM_RATE = 0.008, 0.003
 _MOMENTUM, _DECAY = 0.95, 0.01
 _NEWTON_SCHULZ = 3.4445, -4.7750, 2.0315
 

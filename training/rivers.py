@@ -7,16 +7,15 @@ from numpy.random import Generator
 from scipy.spatial import KDTree
 
 from sat_pointcloud.core.cloud import Cloud
-from training.data import any_of
+from training.data import BUILT, GROUND, WATER, any_of
 
-_GROUND, _BUILT = any_of("soil", "road", "pavement"), any_of("roof", "wall")
-_WATER, _BRIDGE = any_of("water"), any_of("bridge")
+_BRIDGE = any_of("bridge")
 
 
 def with_river(cloud: Cloud, rng: Generator) -> Cloud:
     """A channel along y, or a lake. It may be dry, and a deck may cross it."""
-    (x, y, z), ground = cloud.xyz.T, cloud.labels == _GROUND
-    if ground.mean() < 0.05 or (cloud.labels & (_WATER | _BRIDGE) > 0).mean() > 0.002:
+    (x, y, z), ground = cloud.xyz.T, cloud.labels == GROUND
+    if ground.mean() < 0.05 or np.isin(cloud.labels, (WATER, _BRIDGE, GROUND | WATER)).mean() > 0.002:
         return cloud
     size, middle = np.ptp(x), np.quantile(cloud.xyz[:, :2], rng.uniform(0.3, 0.7), axis=0)
     half, is_lake = min(size * rng.uniform(0.06, 0.4), rng.uniform(20, 120)), rng.random() < 0.35
@@ -47,11 +46,9 @@ def with_river(cloud: Cloud, rng: Generator) -> Cloud:
         z - sunk * _floor_above(cloud, ground, level),
     )
     new_z += wet * dry * (rng.normal(0, 0.03) * along + 0.3 * np.sin(across))
-    cloud = _resurfaced(
-        cloud, wet, _GROUND if dry else _WATER, 1 if dry else np.exp(rng.normal(-0.7, 0.8)), rng
-    )
-    cloud = _resurfaced(cloud, deck, _BRIDGE, rng.uniform(0.4, 1.3), rng)
-    kept = np.where(wet | deck, once & (deck | returned), (sunk == 0) | (cloud.labels != _BUILT))
+    cloud = resurfaced(cloud, wet, GROUND if dry else WATER, 1 if dry else np.exp(rng.normal(-0.7, 0.8)), rng)
+    cloud = resurfaced(cloud, deck, _BRIDGE, rng.uniform(0.4, 1.3), rng)
+    kept = np.where(wet | deck, once & (deck | returned), (sunk == 0) | (cloud.labels != BUILT))
     return replace(cloud, xyz=np.column_stack([x, y, np.where(deck, deck_z, new_z)])).take(kept)
 
 
@@ -80,11 +77,11 @@ def _floor_above(cloud: Cloud, ground: np.ndarray, level: float) -> np.ndarray:
     return floor[KDTree(floor[:, :2]).query(cloud.xyz[:, :2])[1], 2] - level
 
 
-def _resurfaced(cloud: Cloud, chosen: np.ndarray, label: int, brightness: float, rng: Generator) -> Cloud:
+def resurfaced(cloud: Cloud, chosen: np.ndarray, label: int, brightness: float, rng: Generator) -> Cloud:
     """Make some points single returns from one material."""
     changed = {"labels": np.where(chosen, label, cloud.labels)}
     if cloud.intensity is not None:
-        glints = np.exp(rng.normal(0, rng.uniform(0.1, 0.8 if label == _WATER else 0.2), len(cloud)))
+        glints = np.exp(rng.normal(0, rng.uniform(0.1, 0.8 if label == WATER else 0.2), len(cloud)))
         changed["intensity"] = np.where(
             chosen, np.quantile(cloud.intensity, 0.65) * brightness * glints, cloud.intensity
         )

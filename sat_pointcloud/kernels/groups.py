@@ -53,6 +53,16 @@ def least_by(group_of: np.ndarray, values: np.ndarray, groups: int) -> np.ndarra
     return least
 
 
+def rows_of_least(group_of: np.ndarray, values: np.ndarray, groups: int) -> np.ndarray:
+    """The row of each group's least float32 value. No group may be empty."""
+    rows, least = (
+        np.flatnonzero(values == least_by(group_of, values, groups).take(group_of)),
+        np.empty(groups, np.int32),
+    )
+    least[group_of[rows]] = rows
+    return least
+
+
 def sums_by(group_of: np.ndarray, values: np.ndarray, groups: int) -> np.ndarray:
     """What `np.bincount` gives, without its copies of both arrays."""
     sums = np.zeros(groups)

@@ -19,13 +19,21 @@ _WIDEST_VOXEL = 3.0  # metres, at least
 def prepare(cloud: Cloud, options: Options, frame: Frame) -> Prepared:
     with thread_limit(options.threads), serial_blas():
         placed = Placed.of(cloud, np.flatnonzero(usable(cloud, options)), frame)
-        scene = Scene.of(cloud, placed, options.k, doublings(frame), _walled_roofs)
+        scene = Scene.of(cloud, placed, options.k, _doublings(frame), _walled_roofs)
     unseen, no_rows = np.empty((len(scene), 0), np.float32), scene.rows[:0]
     points = np.arange(len(scene))
-    return Prepared(scene, Recognition(unseen, unseen), False, scene.rows, points, no_rows, no_rows)
+    return Prepared(
+        scene,
+        Recognition(unseen, unseen, *np.zeros((2, len(scene)), bool)),
+        False,
+        scene.rows,
+        points,
+        no_rows,
+        no_rows,
+    )
 
 
-def doublings(frame: Frame) -> tuple[int, ...]:
+def _doublings(frame: Frame) -> tuple[int, ...]:
     more = int(np.clip(np.ceil(np.log2(_WIDEST_VOXEL / (8 * FINEST_VOXEL * frame.spacing))), 0, 3))
     return 0, 1, 1 + more // 2, 1 + (more + 1) // 2
 

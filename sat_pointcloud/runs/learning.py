@@ -93,7 +93,7 @@ def learn(
         else:  # there is nothing to learn but whether this is a landscape, which a glimpse mostly shows
             useful = useful[:: len(useful) // 2 + 1]
             samples = drawn([partial(_glimpse, useful[0], options)])
-            samples = samples if samples.automatic.any() else drawn(useful)
+            samples = samples if samples.outdoors.any() else drawn(useful)
     with report.stage("train"), thread_limit(options.threads):
         return Model(
             **vars(fit(*assign_roles(samples, counts, options, report, to_save=to_save), frame, options))

@@ -60,7 +60,7 @@ def classify_file(source: Path, target: Path, options: Options, resources: Resou
         space.survey.counts.check_unlabelled()
         _check_output(scan, target, _codes(space.survey, seeding, model), options, report)
         _write_only_sheet(
-            space, Labeller(_model(space, kept, seeding, model), seeding, options), kept, target
+            space, Labeller(_model(space, kept, seeding, model), seeding, options, report.place), kept, target
         )
 
 
@@ -70,7 +70,7 @@ def refine_file(source: Path, target: Path, options: Options, resources: Resourc
     with _surveyed([scan], work_folder(target), options, resources, report, _stop) as (space, kept):
         space.survey.counts.check_labelled()
         _check_output(scan, target, _codes(space.survey, seeding, None), options, report)
-        _write_only_sheet(space, Labeller(None, seeding, options), kept, target)
+        _write_only_sheet(space, Labeller(None, seeding, options, report.place), kept, target)
 
 
 def classify_folder(
@@ -139,7 +139,10 @@ class _FolderJob:
         if not wanted:
             return
         model = _model(space, kept, seeding, self.model)
-        labeller, ledger = Labeller(model, seeding, space.options), Ledger(self.state, space, model)
+        labeller, ledger = (
+            Labeller(model, seeding, space.options, space.report.place),
+            Ledger(self.state, space, model),
+        )
         write = partial(label_and_write, space, labeller, ledger, kept)
         for sheet, outcome in self._finished(ledger, wanted, write):
             name = sheet.scan.path.name

@@ -275,6 +275,6 @@ def test_the_commands_write_copc_that_scores_as_plain_las_does():
 
     succeeds("refine", OUT, "refined.copc.laz")
     assert valid_nodes("refined.copc.laz").keys() == valid_nodes().keys()
-    assert "Note: COPC sorts" in succeeds("classify", "in", "folder", "--copc").stderr
+    assert "COPC sorts" in succeeds("classify", "in", "folder", "--copc").stderr
     assert valid_nodes("folder/a.copc.laz").keys() == valid_nodes().keys()
     assert "end out.laz in .copc.laz" in refusal("classify", "in/a.las", "out.laz", "--copc")

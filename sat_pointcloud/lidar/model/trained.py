@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,8 +17,9 @@ from sat_pointcloud.lidar.seeds.preparation import gauge_of
 from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
 from sat_pointcloud.lidar.spatial.frame import Frame
 from sat_pointcloud.lidar.spatial.gauge import frame_for
+from sat_pointcloud.lidar.stock.weights import Weights, shipped_weights
 
-VERSION = 2  # of the features and the file; see docs/model.md
+VERSION = 3  # of the features and the file; see docs/model.md
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,7 @@ class Trained:
     strata: Strata
     affinity: np.ndarray | None = None  # (parts, K): how well each part of the stock model suits each class
     complete: tuple[int, ...] = ()  # classes that must not spread in the survey that it was trained for
+    weights: Weights = field(default_factory=shipped_weights)  # of the network that the trees learnt from
     version: int = VERSION
 
     @property
@@ -41,7 +43,12 @@ class Trained:
         """Refuse a cloud that lacks what the model needs. Returns warnings if it is unlike its training."""
         if not LabelCounts.of(cloud, options).size:
             return []
-        return self.frame.check_serves(frame_for([gauge_of(cloud, options)]))
+        warnings = self.frame.check_serves(frame_for([gauge_of(cloud, options)]))
+        if len(self.classes) == 1:
+            warnings.append(
+                f"The model knows only class {self.classes[0]}, so every point gets that: train it again."
+            )
+        return warnings
 
     def scores(self, seeded: SeededScene) -> np.ndarray:
         """(n, K) scores for the model's `codes`, in proportion to their probabilities."""

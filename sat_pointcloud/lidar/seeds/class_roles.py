@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sat_pointcloud.core.classes import GROUND, KINDS, VEGETATION, class_name, kind_of
+from sat_pointcloud.core.classes import KINDS, VEGETATION, class_name, kind_of
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.core.report import Report
@@ -42,9 +42,10 @@ def assign_roles(
         delivery = _for_other_scans(delivery, samples, counts, options)
     elif correcting:
         remembered = set(samples.codes[samples.automatic].tolist()) - set(delivery.complete)
-        delivery = replace(delivery, supplied=(), remembered=tuple(sorted(remembered)))
-    if not (delivery.supplied or delivery.complete or delivery.remembered):
-        _check_enough(samples, counts, options, report)
+        if remembered:
+            delivery = replace(delivery, supplied=(), remembered=tuple(sorted(remembered)))
+    if not delivery.supplied:
+        _check_rivals(delivery, samples, counts, options, report)
     if delivery.remembered or (delivery.supplied and delivery.clicked):
         samples, delivery = reconciled(samples, delivery)
     else:
@@ -73,29 +74,52 @@ def _for_other_scans(delivery: Delivery, samples: Samples, counts: LabelCounts, 
     share = lacking.sum() / max(len(lacking), 1) * counts.unlabelled / counts.size
     wanted = share > _LARGE_SHARE or counts.asks_for_stock(options) or len(counts.seeds) < 2
     return replace(
-        delivery, complete=(), clicked=tuple(sorted(counts.seeds)), supplied=delivery.supplied * wanted
+        delivery, complete=(), clicked=tuple(sorted(counts.seeds)), supplied=delivery.supplied * bool(wanted)
     )
 
 
-def _check_enough(samples: Samples, counts: LabelCounts, options: Options, report: Report) -> None:
-    if not (options.auto_seeds and counts.asks_for_stock(options)):
-        counts.check_two_classes(options)
-    elif len(counts.seeds) > 1 or GROUND in counts.seeds:
+def _check_rivals(
+    delivery: Delivery, samples: Samples, counts: LabelCounts, options: Options, report: Report
+) -> None:
+    """With no classes from the stock model, one of the user's could spread over all for want of a rival."""
+    spreading = {*delivery.clicked, *delivery.remembered}
+    wanted = options.auto_seeds and bool(counts.asks_for_stock(options) or delivery.complete)
+    if wanted and not (samples.outdoors.any() or delivery.remembered):
+        if len(spreading) < 2:
+            raise _no_landscape(samples, counts, delivery)
         report.warnings.append(
             "This is no outdoor scan, so there are no automatic seeds: only its own labels were used."
         )
-    else:
-        area = np.ptp(samples.xyz[:, :2], axis=0).prod()
-        if counts.size < FEWEST_POINTS:
-            cause, other_cure = f"this has only {counts.size} points", ""
-        elif area < LEAST_PLOT:
-            cause, other_cure = f"this covers {area:.2g} m², like one object", ", or check --units"
-        else:
-            cause, other_cure = "this has none, like one object or a room", ", or check --up"
+    elif len(spreading | set(delivery.complete)) < 2:
         raise SatpcError(
-            f"Automatic seeds need an outdoor scan with open ground, and {cause}: "
-            f"label a few points of two classes or more{other_cure}."
+            f"{_named(spreading | set(delivery.complete))} would spread over the whole scan, having no "
+            "rival: label points of another class" + (", or leave out --previous." if wanted else ".")
         )
+    elif not spreading:
+        raise SatpcError(
+            "Every labelled class is complete, so none is left for the other points: "
+            "label a few of those, or drop --no-auto-seeds or --complete."
+        )
+
+
+def _named(codes: set[int]) -> str:
+    return "".join(f"Class {code} ({class_name(code)})" for code in codes)
+
+
+def _no_landscape(samples: Samples, counts: LabelCounts, delivery: Delivery) -> SatpcError:
+    area = np.ptp(samples.xyz[:, :2], axis=0).prod()
+    if counts.size < FEWEST_POINTS:
+        cause, other_cure = f"this has only {counts.size} points", ""
+    elif area < LEAST_PLOT:
+        cause, other_cure = f"this covers {area:.2g} m², like one object", ", or check --units"
+    else:
+        cause, other_cure = "this has neither, like one object or a room", ", or check --up"
+    if delivery.complete and len(counts.seeds) > 1:
+        other_cure = f", or let all spread with --clicked {','.join(map(str, delivery.complete))}"
+    return SatpcError(
+        f"Automatic seeds need an outdoor scan with open ground or plants, and {cause}: "
+        f"label a few points of two classes or more{other_cure}."
+    )
 
 
 def _unseeded_kinds(samples: Samples, report: Report) -> list[str]:

@@ -41,7 +41,7 @@ class Delivery:
         complete = (complete | set(options.complete)) & counts.seeds.keys()
         clicked = tuple(sorted(counts.seeds.keys() - complete))
         supplied: set[int] = set()
-        if options.auto_seeds and samples.automatic.any() and (complete or counts.asks_for_stock(options)):
+        if options.auto_seeds and samples.outdoors.any() and (complete or counts.asks_for_stock(options)):
             supplied = {OTHER, *(map(kind_of, options.find) if options.find else STANDARD)}
             # One layer of vegetation does not stand for all three.
             supplied -= {

@@ -71,8 +71,22 @@ def gauge_of(cloud: Cloud, options: Options) -> Gauge:
 
 
 def unlabelled_noise(cloud: Cloud, placed: Placed, options: Options) -> np.ndarray:
-    """A noise code or NO_LABEL for each placed point. A labelled point is never noise."""
-    seeds = seed_codes(cloud.labels[placed.rows], options)
-    if not options.noise or among(seeds, (LOW_NOISE, HIGH_NOISE)).any():
-        return np.full(len(seeds), NO_LABEL, np.int32)
-    return np.where(seeds < 0, find_noise(placed.xyz, placed.frame.spacing), NO_LABEL)
+    """A noise code or NO_LABEL for each placed point, by where it lies."""
+    eligible = _may_be_noise(cloud.labels[placed.rows], options)
+    if not eligible.any():
+        return np.full(len(eligible), NO_LABEL, np.int32)
+    return np.where(eligible, find_noise(placed.xyz, placed.frame.spacing), NO_LABEL)
+
+
+def recognised_noise(cloud: Cloud, placed: Placed, rows: np.ndarray, options: Options) -> np.ndarray:
+    """Those of some `rows` of the cloud that may be called noise, by their place among the placed points."""
+    if not len(rows):
+        return rows
+    places = np.searchsorted(placed.rows, rows)
+    return places[_may_be_noise(cloud.labels[placed.rows], options)[places]]
+
+
+def _may_be_noise(labels: np.ndarray, options: Options) -> np.ndarray:
+    """A labelled point never is. Seeds of noise make it the user's class."""
+    seeds = seed_codes(labels, options)
+    return (seeds < 0) & (options.noise and not among(seeds, (LOW_NOISE, HIGH_NOISE)).any())

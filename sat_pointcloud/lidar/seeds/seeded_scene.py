@@ -7,12 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from sat_pointcloud.core.classes import GROUND
+from sat_pointcloud.core.arrays import among
+from sat_pointcloud.core.classes import GROUND, WATER
 from sat_pointcloud.core.cloud import NO_LABEL, Cloud
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.lidar.features.context import all_features
 from sat_pointcloud.lidar.features.scene import Scene
 from sat_pointcloud.lidar.features.table import FeatureTable
+from sat_pointcloud.lidar.ground.coverage import Unseen
 from sat_pointcloud.lidar.seeds.masks import seed_codes
 from sat_pointcloud.lidar.seeds.preparation import Prepared
 from sat_pointcloud.lidar.stock.recognition import Recognition
@@ -60,6 +62,13 @@ class SeededScene:
     def believing(self, believed: np.ndarray) -> SeededScene:
         """The same scene, with the terrain shaped by only some of the points labelled as ground."""
         return replace(self, heights=self.scene.terrain.heights_given(believed & (self.seeds == GROUND)))
+
+    def unseen_ground(self) -> Unseen:
+        """Where neither the stock model nor the labels show ground."""
+        scene, own = self.scene, np.zeros(len(self.scene), bool)
+        own[self.inside] = True
+        labelled = among(self.seeds, (GROUND, WATER))
+        return Unseen.of(scene, scene.terrain.ground | labelled, self.stock.groundless & ~labelled.any(), own)
 
     @property
     def inside(self) -> np.ndarray:

@@ -10,7 +10,8 @@ from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.core.report import Report
 from sat_pointcloud.lidar.seeds import masks
-from sat_pointcloud.lidar.seeds.preparation import Prepared
+from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
+from sat_pointcloud.lidar.warm_start.start import WarmStart
 
 _NOISE_CONFIDENCE = 0.9
 
@@ -24,20 +25,28 @@ class Result:
     @classmethod
     def of_scene(
         cls,
-        cloud: Cloud,
-        prepared: Prepared,
-        codes: np.ndarray,
+        seeded: SeededScene,
+        warm: WarmStart,
+        ranks: np.ndarray,
         certainty: np.ndarray,
-        free: np.ndarray,
         options: Options,
         report: Report,
     ) -> Result:
         """From (n,) arrays in the scene's order to the cloud's rows, with its duplicates and its noise."""
+        cloud, prepared, free = seeded.cloud, seeded.prepared, warm.free
+        codes = np.where(free, warm.codes_of(ranks), seeded.seeds)
+        if prepared.is_landscape:
+            unseen = seeded.unseen_ground()
+            report.warnings += unseen.warnings(
+                lambda point: report.place(cloud.xyz[seeded.scene.rows[point]])
+            )
+            certainty = unseen.doubted(certainty, free)
         may_change = free[prepared.point_of] | (masks.seed_codes(cloud.labels[prepared.rows], options) < 0)
         points, noisy = (
             prepared.point_of[may_change],
             masks.seed_codes(cloud.labels[prepared.noise_rows], options) < 0,
         )
+        # Noise comes last, since the scene may hold some, and the last word counts.
         rows = np.r_[prepared.rows[may_change], prepared.noise_rows[noisy]]
         codes = np.r_[codes[points], prepared.noise_codes[noisy]]
         certainty = np.r_[certainty[points], np.full(noisy.sum(), _NOISE_CONFIDENCE, np.float32)]

@@ -8,7 +8,7 @@ import numpy as np
 
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.engine.graph import Graph
-from sat_pointcloud.engine.sat import smooth_and_threshold
+from sat_pointcloud.engine.sat import Partition, smooth_and_threshold
 from sat_pointcloud.engine.scores import leaders, normalised
 from sat_pointcloud.kernels.groups import Groups
 from sat_pointcloud.kernels.threads import in_blocks, kernel, rowwise, together
@@ -41,7 +41,6 @@ _NEGLIGIBLE = 1e-3
 class Problem:
     """Points of one voxel that start in the same class would end in the same class, so they are one node."""
 
-    seeded: SeededScene
     warm: WarmStart
     scores: np.ndarray  # (n, K)
     nodes: Groups
@@ -63,27 +62,27 @@ class Problem:
             lambda: nodes.means(sharp),
         )
         graph = touching.without_zeros().plus(*(patches.edges(touching) if patches else []))
-        return cls(seeded, warm, scores, nodes, graph, start)
+        return cls(warm, scores, nodes, graph, start)
 
-    def smoothed_and_thresholded(self, options: Options) -> tuple[np.ndarray, np.ndarray]:
-        """(n,) class codes, and the confidence in them."""
-        nodes, warm = self.nodes, self.warm
-        partition = smooth_and_threshold(
+    def smooth_and_threshold(self, options: Options) -> Partition:
+        """Of the nodes."""
+        return smooth_and_threshold(
             self.graph,
             self.start,
-            warm.seeds[nodes.firsts],
+            self.warm.seeds[self.nodes.firsts],
             alpha=options.alpha,
             beta=options.beta,
-            mass=nodes.sizes * _sharpened(leaders(self.start)[1] / _NEUTRAL_SCORE),
+            mass=self.nodes.sizes * _sharpened(leaders(self.start)[1] / _NEUTRAL_SCORE),
             tolerance=_TOLERANCE,
             max_steps=_MAX_STEPS,
             flat=_FLAT,
         )
-        ranks = partition.labels.take(nodes.of)
-        smoothed = _at(partition.first_scores, partition.labels).take(nodes.of)
+
+    def confidence(self, partition: Partition, ranks: np.ndarray) -> np.ndarray:
+        """(n,) in the class `ranks` that the points end in."""
+        smoothed = partition.first_scores.take(self.nodes.of.astype(np.intp) * self.scores.shape[1] + ranks)
         confidence = ((smoothed + rowwise(_at, self.scores, ranks)) / 2).clip(0, 1)
-        codes = np.where(warm.free, warm.codes_of(ranks), self.seeded.seeds)
-        return codes, np.where(warm.seeds >= 0, np.float32(1), confidence)
+        return np.where(self.warm.seeds >= 0, np.float32(1), confidence)
 
 
 def _sharpened(scores: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The network as the package runs it: see `network` for its layout, and `layers` for the arithmetic."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -12,24 +12,31 @@ from sat_pointcloud.lidar.spatial.columns import Columns
 from sat_pointcloud.lidar.stock import layers
 from sat_pointcloud.lidar.stock.inputs import Level
 from sat_pointcloud.lidar.stock.layers import TILE
-from sat_pointcloud.lidar.stock.network import context
+from sat_pointcloud.lidar.stock.network import Layers, context
+from sat_pointcloud.lidar.stock.parts import OUTPUTS
+
+Layout = Callable[[Layers[np.ndarray], Sequence[Level]], tuple[np.ndarray, np.ndarray]]
 
 _NO_NEWS = np.empty((0, 0), np.float32), np.empty(0, np.int32)
 _UNSQUASHED = np.empty(0, np.float32)
 
 
-def embedding_of(weights: Mapping[str, np.ndarray], levels: Sequence[Level]) -> np.ndarray:
+def embedding_of(
+    weights: Mapping[str, np.ndarray], levels: Sequence[Level], layout: Layout = context
+) -> np.ndarray:
     """(n, width): the last layer but one, for every point."""
     network = _Layers(weights)
-    own, voxels = context(network, levels)
+    own, voxels = layout(network, levels)
     news = network.dense("parent0", FeatureTable.of(voxels)), levels[1].children.of
     del voxels
     return network.around("point", "embed", levels[0], own, news)
 
 
 def logits_of(weights: Mapping[str, np.ndarray], embedding: np.ndarray) -> np.ndarray:
-    """(n, parts + poses, and a few zeros)"""
-    return _Layers(weights).dense("logits", FeatureTable.of(np.maximum(embedding, 0)))
+    """(n, OUTPUTS, and a few zeros)"""
+    logits = _Layers(weights).dense("logits", FeatureTable.of(np.maximum(embedding, 0)))
+    _check_fit(logits.shape[1] >= OUTPUTS)
+    return logits
 
 
 class _Layers:
@@ -38,9 +45,8 @@ class _Layers:
     def __init__(self, weights: Mapping[str, np.ndarray]) -> None:
         self._weights = weights
 
-    def encode(self, name: str, level: Level, pooled: np.ndarray | None) -> np.ndarray:
-        table = level.table if pooled is None else level.table.plus(Columns(pooled))
-        return self.dense(name, table, level.scales, least=0.0)
+    def encode(self, name: str, level: Level, *pooled: np.ndarray) -> np.ndarray:
+        return self.dense(name, level.table.plus(*map(Columns, pooled)), level.scales, least=0.0)
 
     def mix(self, name: str, level: Level, values: np.ndarray) -> np.ndarray:
         return self.around(f"{name}_in", f"{name}_out", level, values, _NO_NEWS)
@@ -48,15 +54,20 @@ class _Layers:
     def pool(self, values: np.ndarray, groups: Groups) -> np.ndarray:
         return groups.means(values)
 
+    def take(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return values.take(rows, axis=0)
+
     def inform(self, name: str, values: np.ndarray, news: np.ndarray, groups: Groups) -> np.ndarray:
         """In place, since nothing needs the old values."""
-        in_blocks(layers.add_rows, len(values), self.dense(name, FeatureTable.of(news)), groups.of, values)
+        news = self.dense(name, FeatureTable.of(news))
+        _check_fit(news.shape[1] == values.shape[1])
+        in_blocks(layers.add_rows, len(values), news, groups.of, values)
         return values
 
     def dense(
         self, name: str, table: FeatureTable, scales: np.ndarray = _UNSQUASHED, least: float = -np.inf
     ) -> np.ndarray:
-        weights, bias = self._layer(name)
+        weights, bias = self._layer(name, table.width)
         out = np.empty((len(table.z), len(bias)), np.float32)
 
         def fill(start: int, stop: int) -> None:
@@ -72,8 +83,11 @@ class _Layers:
         self, first: str, second: str, level: Level, values: np.ndarray, news: tuple[np.ndarray, np.ndarray]
     ) -> np.ndarray:
         """See `layers.mix`."""
-        inner, outer = self._layer(first), self._layer(second)
+        inner = self._layer(first, 3 * values.shape[1])
+        outer = self._layer(second, len(inner[1]))
         widths = len(inner[0]), len(inner[1]), len(outer[1])
+        _check_fit(news[0].shape[1] == widths[1] if len(news[0]) else values.shape[1] == widths[2])
+        _check_fit(values.shape[1] >= 3 * LANES)
         out = np.empty((len(level), widths[-1]), np.float32)
 
         def fill(start: int, stop: int) -> None:
@@ -84,16 +98,23 @@ class _Layers:
         in_blocks(fill, len(out), size=_block(inner[0]))
         return out
 
-    def _layer(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+    def _layer(self, name: str, inputs: int) -> tuple[np.ndarray, np.ndarray]:
         weights, bias = self._weights[name], self._weights[f"{name}_bias"]
+        _check_fit(weights.shape == (inputs, bias.size) and bias.ndim == 1)
         if zeros := -len(bias) % LANES:
             weights, bias = np.pad(weights, ((0, 0), (0, zeros))), np.pad(bias, (0, zeros))
         return weights, bias
 
 
+def _check_fit(fits: bool) -> None:
+    """Kernels check no bounds, and weights may come from a file."""
+    if not fits:
+        raise ValueError("the weights do not fit the network")
+
+
 def _block(weights: np.ndarray) -> int:
     """So many nodes take a few milliseconds."""
-    return SMALL_BLOCK * 5000 // weights.size
+    return SMALL_BLOCK * 5000 // weights.size + 1
 
 
 def _nodes(start: int, stop: int) -> np.ndarray:

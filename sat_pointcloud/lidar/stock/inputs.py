@@ -1,4 +1,4 @@
-"""What the network is shown of a scene: the points, and five levels of voxels, each as a graph.
+"""What the network is shown of a scene: the points, five levels of voxels, and their floors, as graphs.
 
 Every input x is squashed to x / (|x| + scale), so no scan can drive it beyond what training saw.
 """
@@ -10,18 +10,23 @@ from functools import partial
 
 import numpy as np
 
-from sat_pointcloud.kernels.groups import Groups
+from sat_pointcloud.kernels.groups import Groups, rows_of_least
 from sat_pointcloud.kernels.threads import rowwise
+from sat_pointcloud.kernels.vectors import padded
 from sat_pointcloud.lidar.features.scene import OBJECT_LEVELS, Scene
-from sat_pointcloud.lidar.features.shape import CROWDING, RADIUS, TILT, Voxels
+from sat_pointcloud.lidar.features.shape import CROWDING, RADIUS, TILT, Voxels, describe
 from sat_pointcloud.lidar.features.table import FeatureTable
 from sat_pointcloud.lidar.spatial.columns import Columns, side_by_side
+from sat_pointcloud.lidar.spatial.floor import Floor, nearest_on_map
 from sat_pointcloud.lidar.spatial.frame import Frame
+from sat_pointcloud.lidar.stock.layers import climb
 
 # Scales, in each input's own unit. Those of a shape follow the columns of `describe`.
 _SHAPE_SCALES = np.array([0.3, 0.3, 0.1, 1, 0.3, 0.05, 0.5, 1, 0.5, 0.4])
 _IS_LENGTH = np.array([1, 1, 1, 0, 0, 1, 0, 0, 1, 1], bool)
 _VOXEL_SHAPE_SCALES = np.array([0.7, 0.7, 0.3, 1, 0.3, 0.1, 0.5, 1, 1, 1.5])  # lengths in voxels
+_FLOOR_SHAPE_SCALES = np.array([0.3, 0.7, 0.1, 1, 0.3, 0.05, 0.5, 1, 0.7, 1.5])
+_FLOOR_NEIGHBOURS = 12
 _SIGNAL_SCALES = 1, 1, 2, 1, 1, 0.1, 0.1, 0.5, 1
 
 
@@ -34,18 +39,23 @@ class Level:
     xyz: np.ndarray  # (nodes, 3)
     neighbours: np.ndarray  # (nodes, k), starting with the node itself
     children: Groups  # each node's rows of the level below
-    columns: Groups | None = None  # the vertical stacks of nodes
+    floor: Level | None = None  # the lowest point of each vertical stack of nodes
+    points: np.ndarray | None = None  # of a floor: the point that each node is
 
     def __len__(self) -> int:
         return len(self.xyz)
 
 
 def levels_of(scene: Scene) -> list[Level]:
-    heights, levels = scene.terrain.heights, [_points(scene)]
-    for number, level in enumerate(scene.voxels[-OBJECT_LEVELS:]):
-        children = level.children if number or level is scene.voxels[0] else Groups(level.voxel_of)
-        heights = children.means(heights)
-        levels.append(_voxels(level, children, heights, scene.frame.spacing, with_columns=number in (1, 2)))
+    heights, z, lowest = scene.terrain.heights, scene.terrain.z, np.arange(len(scene), dtype=np.int32)
+    levels = [_points(scene)]
+    for number, voxels in enumerate(scene.voxels[-OBJECT_LEVELS:]):
+        children = voxels.children if number or voxels is scene.voxels[0] else Groups(voxels.voxel_of)
+        heights, chosen = children.means(heights), rows_of_least(children.of, z, len(children))
+        z, lowest = z[chosen], lowest[chosen]
+        levels.append(
+            _voxels(voxels, children, heights, scene.frame.spacing, _floor(scene, voxels, z, lowest))
+        )
     return levels
 
 
@@ -60,13 +70,12 @@ def _points(scene: Scene) -> Level:
         (scene.extremes, (0.3, 0.5, 1, 0.5, 1, 3)),
         (_surfaces(scene), (2, 0.5, 0.3, 0.1, 30)),
         (Columns(rowwise(partial(_signals, scene.frame), scene.signals, scene.porous)), _SIGNAL_SCALES),
+        (terrain.walls, (2, 2, 2)),
     )
     return Level(table, scales, scene.xyz, scene.closest, Groups(np.empty(0, np.int32)))
 
 
-def _voxels(
-    voxels: Voxels, children: Groups, heights: np.ndarray, spacing: float, with_columns: bool
-) -> Level:
+def _voxels(voxels: Voxels, children: Groups, heights: np.ndarray, spacing: float, floor: Level) -> Level:
     fullness = voxels.shape[:, CROWDING] * np.float32((spacing / voxels.cell) ** 2)
     sizes = np.broadcast_to(np.array([voxels.cell, spacing], np.float32), (len(heights), 2))
     table, scales = _table(
@@ -74,11 +83,27 @@ def _voxels(
         (Columns(voxels.shape, levels=3, count=CROWDING), _VOXEL_SHAPE_SCALES * voxels.cell**_IS_LENGTH),
         (Columns(side_by_side(heights, heights, fullness, sizes)), (0.5, 5, 1, 4, 0.3)),
     )
-    columns = None
-    if with_columns:
-        east, north = np.floor(voxels.xyz[:, :2] / voxels.cell).astype(np.int64).T
-        columns = Groups(np.unique((east << 32) + north, return_inverse=True)[1])
-    return Level(table, scales, voxels.xyz, voxels.neighbours, children, columns)
+    return Level(table, scales, voxels.xyz, voxels.neighbours, children, floor)
+
+
+def _floor(scene: Scene, voxels: Voxels, z: np.ndarray, lowest: np.ndarray) -> Level:
+    """`lowest` is each voxel's lowest point, and `z` its elevation."""
+    floor = Floor.of(voxels.xyz, z, voxels.cell)
+    points = lowest[floor.lowest]
+    xyz, nodes = scene.xyz[points], np.arange(len(points), dtype=np.int32)
+    neighbours = nearest_on_map(xyz, _FLOOR_NEIGHBOURS)[0]
+    shape = describe(xyz, xyz[:, :0], np.ones(len(xyz), np.float32), neighbours)[0]
+    sines = np.zeros((_FLOOR_NEIGHBOURS, padded(len(xyz))), np.float32)
+    climb(xyz, neighbours, nodes, 0, len(xyz), sines)
+    ranked = np.sort(sines[1:, : len(xyz)].T.copy())
+    # On a plane, however steep, each slope down has its like going up.
+    bends = ranked[:, :5:2] + ranked[:, :5:-2]
+    table, scales = _table(
+        z[floor.lowest],
+        (Columns(shape, levels=3, count=CROWDING), _FLOOR_SHAPE_SCALES * voxels.cell**_IS_LENGTH),
+        (Columns(side_by_side(ranked[:, ::5], bends)), (0.3, 0.1, 0.3, 0.2, 0.1, 0.1)),
+    )
+    return Level(table, scales, xyz, neighbours, floor.columns, points=points)
 
 
 def _table(

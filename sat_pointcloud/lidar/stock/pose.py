@@ -9,14 +9,17 @@ from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.core.report import Report
 from sat_pointcloud.core.units import AXES, FOOT, Units, unit_notes
+from sat_pointcloud.engine.scores import normalised
 from sat_pointcloud.kernels.threads import parallel_map, rowwise, serial_blas, thread_limit
 from sat_pointcloud.lidar.features.scene import Scene
 from sat_pointcloud.lidar.spatial.frame import lottery, median, turned, winners
 from sat_pointcloud.lidar.spatial.neighbours import nearest
 from sat_pointcloud.lidar.spatial.raster import Grid
+from sat_pointcloud.lidar.stock.inference import logits_of
 from sat_pointcloud.lidar.stock.landscape import is_landscape
-from sat_pointcloud.lidar.stock.parts import POSES
-from sat_pointcloud.lidar.stock.recognition import Recognition
+from sat_pointcloud.lidar.stock.parts import POSE_OUTPUTS, POSES
+from sat_pointcloud.lidar.stock.recognition import Recognition, odds_of
+from sat_pointcloud.lidar.stock.weights import shipped_weights
 
 _FEWEST_POINTS, _CROP_POINTS = 2000, 20_000
 _CROP_WIDTH = 50  # units; a denser scan is thinned, so that the crop holds whole things
@@ -24,8 +27,8 @@ _LEAST_WIDTH = 10  # units; anything narrower is one object
 
 _COLUMNS = 6  # across the crop
 _TALLEST_IN_METRES, _TALLEST_IN_CENTIMETRES = 400, 4000  # the usual relief within a column
-_TIPPED, _UPRIGHT = 0.6, 0.15  # the model's belief that a crop is not upright
-_FEET_ANYWHERE, _FEET_IN_TOWN = (0.25, 40), (0.06, 20)  # the belief, and the height of the tallest things
+_TIPPED, _UPRIGHT = 0.6, 0.15  # the belief that a crop is not upright, and the share that a turn may leave
+_FEET_ANYWHERE, _FEET_IN_TOWN = (0.2, 40), (0.035, 20)  # the belief, and the height of the tallest things
 _FEWEST_BUILT, _LOWEST_ROOF = 0.005, 8  # the share of the crop, and feet
 
 
@@ -62,12 +65,12 @@ def _guessed(cloud: Cloud, up: str | None) -> Units:
         return Units(up=up or "z")
     unit = _metric_unit(crop.xyz)
     best = Units(unit, unit, up=up or "z")
-    tipped, in_feet = _judged(crop, best)
-    if tipped > _TIPPED and up is None:
+    tipped, outdoors, in_feet = _judged(crop, best)
+    if (tipped > _TIPPED or not outdoors) and up is None:
         others = {turn: _judged(crop, turn) for turn in (replace(best, up=axis) for axis in AXES[1:])}
-        turn = min(others, key=others.__getitem__)
-        if others[turn][0] < _UPRIGHT:
-            best, in_feet = turn, others[turn][1]
+        turn = min(others, key=lambda turn: others[turn][0] if others[turn][1] else 1)
+        if others[turn][0] < _UPRIGHT * tipped and others[turn][1]:
+            best, in_feet = turn, others[turn][2]
     return replace(best, horizontal=FOOT, vertical=FOOT) if unit == 1 and in_feet else best
 
 
@@ -106,12 +109,13 @@ def _metric_unit(xyz: np.ndarray) -> float:
     return 1.0 if usual < _TALLEST_IN_METRES else 0.01 if usual < _TALLEST_IN_CENTIMETRES else 0.001
 
 
-def _judged(crop: Cloud, units: Units) -> tuple[float, bool]:
-    """The model's belief that the crop is not upright in these units, and whether it then looks in feet."""
+def _judged(crop: Cloud, units: Units) -> tuple[float, bool, bool]:
+    """In these units: the belief that the crop is not upright, and whether it is a landscape, and in feet."""
     scene = Scene.whole(replace(crop, xyz=units.to_metres(crop.xyz)))
-    stock = Recognition.of(scene)
-    beliefs = dict(zip(POSES, stock.poses().mean(axis=0).tolist(), strict=True))
-    return beliefs["not upright"] if is_landscape(scene) else 1, _is_in_feet(scene, stock, beliefs["in feet"])
+    stock = Recognition.of(scene, shipped_weights())
+    poses = normalised(odds_of(logits_of(shipped_weights(), stock.embedding))[:, POSE_OUTPUTS])
+    beliefs = dict(zip(POSES, poses.mean(axis=0).tolist(), strict=True))
+    return beliefs["not upright"], is_landscape(scene, stock), _is_in_feet(scene, stock, beliefs["in feet"])
 
 
 def _is_in_feet(scene: Scene, stock: Recognition, belief: float) -> bool:

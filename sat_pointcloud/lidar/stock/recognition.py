@@ -3,22 +3,29 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
-from importlib.resources import files
 
 import numpy as np
 
-from sat_pointcloud.core.classes import GROUND
+from sat_pointcloud.core.classes import BRIDGE, GROUND
 from sat_pointcloud.engine.scores import leaders, normalised
-from sat_pointcloud.kernels.threads import SMALL_BLOCK, rowwise
+from sat_pointcloud.kernels.threads import SMALL_BLOCK, in_blocks, rowwise
 from sat_pointcloud.lidar.features.scene import Scene
 from sat_pointcloud.lidar.spatial.columns import Columns
 from sat_pointcloud.lidar.stock.inference import embedding_of, logits_of
 from sat_pointcloud.lidar.stock.inputs import levels_of
-from sat_pointcloud.lidar.stock.parts import CODES, PART_CODES, PARTS, POSES, TO_CLASSES
+from sat_pointcloud.lidar.stock.parts import (
+    CODES,
+    GROUNDLESS_OUTPUT,
+    NOISE_OUTPUT,
+    PART_CODES,
+    PART_OUTPUTS,
+    PARTS,
+    TO_CLASSES,
+)
+from sat_pointcloud.lidar.stock.weights import Weights
 
-# Training judges rare labels more often than they occur. This gives the commonest class its odds back.
-_LOG_PRIORS = np.where(PART_CODES == GROUND, np.log(2), 0).astype(np.float32)
+_SPARSE, _MOST_GROUND_ODDS = 0.45, 4  # metres of spacing, from which ground gets better odds
+_BRIDGE_ODDS = 0.3  # training shows far more bridges than the world has
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,23 +34,39 @@ class Recognition:
 
     embedding: np.ndarray  # (n, width): close for points that look alike in their surroundings
     parts: np.ndarray  # (n, parts) probabilities
+    noise: np.ndarray  # (n,) bool: an echo under the ground
+    groundless: np.ndarray  # (n,) bool: it looks as if its scan had no ground
 
     @classmethod
-    def of(cls, scene: Scene) -> Recognition:
-        embedding = embedding_of(shipped_weights(), levels_of(scene))
-        return cls(
-            embedding,
-            rowwise(lambda part: normalised(_odds(part), len(PARTS)), embedding, size=4 * SMALL_BLOCK),
+    def of(cls, scene: Scene, weights: Weights) -> Recognition:
+        # Among sparse points any rough land might be low plants, so the network doubts the ground too much.
+        bias, odds = (
+            weights["logits_bias"].copy(),
+            np.clip(scene.frame.spacing / _SPARSE, 1, _MOST_GROUND_ODDS),
         )
+        bias[PART_OUTPUTS] += np.log(odds) * (PART_CODES == GROUND) + np.log(_BRIDGE_ODDS) * (
+            PART_CODES == BRIDGE
+        )
+        return cls.from_embedding(embedding_of(weights, levels_of(scene)), weights | {"logits_bias": bias})
+
+    @classmethod
+    def from_embedding(cls, embedding: np.ndarray, weights: Weights) -> Recognition:
+        parts = np.empty((len(embedding), len(PARTS)), np.float32)
+        noise, groundless = np.empty((2, len(embedding)), bool)
+
+        def fill(start: int, stop: int) -> None:
+            logits = logits_of(weights, embedding[start:stop])
+            noise[start:stop] = logits[:, NOISE_OUTPUT] > 0
+            groundless[start:stop] = logits[:, GROUNDLESS_OUTPUT] > 0
+            parts[start:stop] = normalised(odds_of(logits), len(PARTS))
+
+        in_blocks(fill, len(embedding), size=4 * SMALL_BLOCK)
+        return cls(embedding, parts, noise, groundless)
 
     @property
     def columns(self) -> list[Columns]:
         """As features for the forest."""
         return [Columns(table) for table in (self.embedding, self.parts) if table.size]
-
-    def poses(self) -> np.ndarray:
-        """(n, poses) probabilities."""
-        return normalised(_odds(self.embedding)[:, len(PARTS) :], len(POSES))
 
     def classes(self) -> np.ndarray:
         """(n,) codes of the likeliest standard classes."""
@@ -59,19 +82,6 @@ def likeliest(parts: np.ndarray) -> np.ndarray:
     return CODES.take(leaders(parts @ TO_CLASSES)[0])
 
 
-def _odds(embedding: np.ndarray) -> np.ndarray:
-    logits = logits_of(_with_priors(), embedding)
-    # Clipping is much quicker than taking off each row's largest.
+def odds_of(logits: np.ndarray) -> np.ndarray:
+    """In place. Clipping is much quicker than taking off each row's largest."""
     return np.exp(logits.clip(-60, 60, out=logits), out=logits)
-
-
-@cache
-def _with_priors() -> dict[str, np.ndarray]:
-    weights = shipped_weights()
-    return weights | {"logits_bias": weights["logits_bias"] + np.pad(_LOG_PRIORS, (0, len(POSES)))}
-
-
-@cache
-def shipped_weights() -> dict[str, np.ndarray]:
-    with (files(__package__) / "weights.npz").open("rb") as stream, np.load(stream) as arrays:
-        return {name: arrays[name].astype(np.float32) for name in arrays}

@@ -9,6 +9,7 @@ import numpy as np
 from sat_pointcloud.lidar.spatial.columns import Columns
 from sat_pointcloud.lidar.spatial.raster import Grid, fill
 from sat_pointcloud.lidar.terrain import ground_filter
+from sat_pointcloud.lidar.terrain.walls import wall_heights
 from sat_pointcloud.lidar.terrain.wide_roofs import RoofFinder
 
 _FINE_CELL = 0.22  # metres, at least
@@ -31,6 +32,7 @@ class Terrain:
     heights: np.ndarray  # (n,) metres above those
     rough_heights: np.ndarray  # (n, 2) above two earlier surfaces, which err in other places
     openings: Columns
+    walls: Columns  # see `wall_heights`
 
     @classmethod
     def of(cls, xyz: np.ndarray, spacing: float, porous: np.ndarray, find_roofs: RoofFinder) -> Terrain:
@@ -65,10 +67,13 @@ class Terrain:
             heights=height_above(fine, level, ground),
             rough_heights=np.column_stack([floor, loose]),
             openings=coarse.columns(surfaces, levels=len(surfaces)),
+            walls=coarse.columns(wall_heights(low, coarse.cell)),
         )
 
     def through(self, ground: np.ndarray, xyz: np.ndarray) -> Terrain:
         """The terrain through better (n,) `ground` than the filter's, whose heights become a rough guess."""
+        if not ground.any():
+            return replace(self, ground=ground)
         level = height_above(Grid(xyz, self.trend_cell), self.z, ground, passes=2)
         rough = np.column_stack([self.rough_heights[:, 0], self.heights])
         return replace(

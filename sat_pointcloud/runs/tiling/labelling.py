@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryFile
+from typing import Any
 
 import numpy as np
 
@@ -35,10 +36,11 @@ class Labeller:
     model: Model | None
     seeding: Seeding
     options: Options
+    place: Callable[[Any], str]  # see `Report`
 
     def label(self, tile: Tile, path: Path, check_model: bool) -> Report:
         """Save the labels of the tile's own points at `path`, and count them."""
-        report = Report()
+        report = Report(place=self.place)
         cloud, rows = tile.read_with_rows()
         labelled = np.empty(len(rows), _LABELLED)
         if len(rows):

@@ -11,13 +11,13 @@ from hypothesis import strategies as st
 from sat_pointcloud import Model, SatpcError, classify, train
 from tests.lidar.landscapes import clicks, hillside, town, worst_iou
 
-VERSIONS = [Path(__file__).with_name(f"model_v{version}") for version in (1, 2)]
+VERSIONS = [Path(__file__).with_name(f"model_v{version}") for version in (1, 2, 3)]
 MODEL = VERSIONS[0] / "model.satpc"
 
 
-def rewritten(path, **changes):
-    """The version 1 model with some arrays passed through a function."""
-    with np.load(MODEL) as arrays, path.open("wb") as stream:
+def rewritten(path, model=MODEL, **changes):
+    """A model with some arrays passed through a function."""
+    with np.load(model) as arrays, path.open("wb") as stream:
         np.savez(stream, **{name: changes.get(name, np.array)(arrays[name]) for name in arrays})
     return path
 
@@ -39,6 +39,29 @@ def test_a_model_survives_saving_unchanged(folder, tmp_path):
         np.testing.assert_equal(dict(new), dict(old))
 
 
+def test_a_model_brings_its_network_and_needs_no_shipped_one(monkeypatch):
+    scan, _ = town()
+    model = train(**scan, labels=None, units="m")
+    expected = classify(**scan, model=model, units="m")
+    monkeypatch.setattr("sat_pointcloud.pipeline.shipped_weights", lambda: pytest.fail("it was asked for"))
+    assert np.array_equal(classify(**scan, model=model, units="m"), expected)
+
+
+@pytest.mark.parametrize(
+    ("name", "damage"),
+    [
+        ("encode0", lambda weights: weights[1:]),
+        ("hop0_2_out", lambda weights: weights[:, 8:]),
+        ("column3_bias", lambda bias: bias[None]),
+        ("logits", lambda weights: weights * np.float16("nan")),
+        ("parent0", lambda weights: weights.astype(np.float32)),
+    ],
+)
+def test_a_network_whose_layers_do_not_fit_is_refused(tmp_path, name, damage):
+    with pytest.raises(SatpcError, match="damaged"):
+        Model.load(rewritten(tmp_path / "model", VERSIONS[2] / "model.satpc", **{f"network/{name}": damage}))
+
+
 def test_a_model_serves_another_place_with_any_k():
     scan, truth = town()
     other, other_truth = town(relief=hillside, seed=1)
@@ -54,8 +77,8 @@ def test_a_scan_without_a_field_that_the_model_needs_is_refused():
 
 def test_a_later_version_asks_for_an_upgrade(tmp_path):
     assert Model.load(rewritten(tmp_path / "same")).classes == Model.load(MODEL).classes
-    with pytest.raises(SatpcError, match=r"version 3 model.*upgrade"):
-        Model.load(rewritten(tmp_path / "later", satpc_model_version=lambda version: version + 2))
+    with pytest.raises(SatpcError, match=r"version 4 model.*upgrade"):
+        Model.load(rewritten(tmp_path / "later", satpc_model_version=lambda version: version + 3))
 
 
 @pytest.mark.parametrize(

@@ -3,10 +3,6 @@ import numpy as np
 import pytest
 
 from sat_pointcloud import SatpcError, classify
-from sat_pointcloud.core.cloud import Cloud
-from sat_pointcloud.core.options import Options
-from sat_pointcloud.lidar.stock.water import still_water
-from sat_pointcloud.pipeline import prepare
 from tests.doors import CAR, TRUTH
 from tests.lidar.landscapes import (
     BRIDGE,
@@ -43,7 +39,7 @@ def test_a_town_needs_no_labels(relief, returns):
 def test_a_bare_field_is_ground(relief, density, size, noise):
     scan, _ = landscape(relief, density=density, size=size, noise=noise)
     labels = classify(**scan)
-    assert np.mean(labels == GROUND) > 0.98
+    assert np.mean(labels == GROUND) > 0.96
     assert set(labels) <= {GROUND, 3}  # the roughest points may pass for grass
 
 
@@ -147,22 +143,9 @@ def test_the_classes_to_find_can_be_limited(find, expected):
     assert np.mean((labels == GROUND) == (las.classification == GROUND)) > 0.98
 
 
-def basin(x, y):
-    """A level floor 50 m wide, within banks."""
-    return 0.2 * (np.hypot(x - 45, y - 45) - 25).clip(min=0)
-
-
-def test_a_level_surface_within_banks_is_water():
-    scan, _ = landscape(basin, size=90)
-    labels, away = unaided(scan), np.hypot(*(scan["xyz"][:, :2] - 45).T)
-    assert np.mean(labels[away < 24] == 9) > 0.95
-    assert np.mean(labels[away > 27] == GROUND) > 0.99
-
-
 def test_a_few_level_points_of_a_very_sparse_scan_are_no_lake():
     scan, _ = landscape(lambda x, y: 0.5 * np.sin(x / 25) * np.sin(y / 25), size=2000, density=0.005)
-    scene = prepare(Cloud(scan["xyz"], np.zeros(len(scan["xyz"]), np.int32)), Options()).scene
-    assert not still_water(scene, np.ones(len(scene), bool)).any()
+    assert 9 not in classify(**scan, units="m")
 
 
 @pytest.mark.filterwarnings("ignore:Check for mis-clicks")

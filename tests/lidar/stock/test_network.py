@@ -7,7 +7,7 @@ from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.lidar.features.scene import Scene
 from sat_pointcloud.lidar.stock.inference import embedding_of, logits_of
 from sat_pointcloud.lidar.stock.inputs import levels_of
-from sat_pointcloud.lidar.stock.recognition import shipped_weights
+from sat_pointcloud.lidar.stock.weights import shipped_weights
 
 
 def test_our_inference_matches_torch():
@@ -25,4 +25,7 @@ def test_the_weights_are_small_plain_arrays_with_their_credits():
     assert len((folder / "weights.npz").read_bytes()) < 3_000_000
     assert all(np.isfinite(weight).all() for weight in shipped_weights().values())
     credits = (folder / "CREDITS.md").read_text(encoding="utf-8")
-    assert all(publisher in credits for publisher in ("IGN", "AHN", "RSHL"))
+    assert all(
+        publisher in credits
+        for publisher in ("IGN", "AHN", "RSHL", "LINZ", "Kentucky", "Ecological", "Hobu", "Finland")
+    )

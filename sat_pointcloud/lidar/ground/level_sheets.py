@@ -1,4 +1,4 @@
-"""Water is level, and lies below its banks. That shows over more ground than the network sees at once."""
+"""Still water is level, and lies below its banks. A yard may be so too: see `water` for the evidence."""
 
 import numpy as np
 
@@ -15,11 +15,9 @@ _LEVEL, _LEVEL_SHARE = 0.035, 0.8  # so many of its cells lie so near to one hei
 _RIPPLE = 0.05
 _BANK, _BANKED_SHARE = 0.25, 0.65  # so much of the shore stands so high above it
 _LEAKY_SHARE = 0.05  # of the shore may lie lower, as at a weir
-_LEAST_LAND = 0.1  # the share of the land that must stand above a water
-_OPEN_WATER = 0.98  # the share of a scan
 
 
-def still_water(scene: Scene, floor: np.ndarray) -> np.ndarray:
+def in_level_basin(scene: Scene, floor: np.ndarray) -> np.ndarray:
     """Which of the (n,) `floor` points lie on a wide, level surface that banks hold in."""
     grid, z = Grid(scene.xyz, max(_LEAST_CELL, _CELL_SPACINGS * scene.frame.spacing)), scene.terrain.z
     counts = grid.total(floor)
@@ -41,11 +39,3 @@ def still_water(scene: Scene, floor: np.ndarray) -> np.ndarray:
         if banks.sum() > _BANKED_SHARE * len(banks) and leaks.mean() < _LEAKY_SHARE:
             levels[dilate(inside.astype(np.float32), 1) > 0] = level
     return floor & (np.abs(z - grid.at_points(levels)) < _RIPPLE)
-
-
-def shoreless(scene: Scene, water: np.ndarray, floor: np.ndarray) -> np.ndarray:
-    """Which `floor` points cannot be water, since no land stands above them. A plain is level too."""
-    z, land = scene.terrain.z, floor & ~water
-    if not water.any() or (water.mean() > _OPEN_WATER and "intensity" in scene.frame.signals):
-        return np.zeros(len(z), bool)
-    return floor & (z > np.quantile(z[land], 1 - _LEAST_LAND) - _BANK / 2) if land.any() else floor
