@@ -1,4 +1,4 @@
-"""Classify the sample and draw the README's pictures: python docs/images/make_before_after.py"""
+"""Draw the README's pictures, of a real scan and the sample: python docs/images/make_before_after.py"""
 
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +16,7 @@ from sat_pointcloud.viewer.picture import draw_scene, heading, legend_strip, sta
 
 HERE = Path(__file__).resolve().parent
 SAMPLES = HERE.parents[1] / "sample_las"
+REAL = HERE.parents[2] / "shared/data/scenes/ign-bridge.laz"  # its terms allow a picture, with credit
 HALF_SIZE = (960, 620)
 OWN_NAMES = {1: "other", 14: "wires", 64: "cars"}
 
@@ -25,11 +26,10 @@ def half(cloud: Cloud, title: str, subtitle: str) -> Image.Image:
     return stack([heading(title, subtitle, scene.width), scene])
 
 
-def draw(sample: str, picture: str) -> None:
-    before = open_scan(SAMPLES / sample).read()
+def draw(before: Cloud, origin: str, picture: str) -> None:
     after = replace(before, labels=pipeline.classify(before, Options()).labels)
     halves = [
-        half(before, "Before", f"{np.sum(before.labels > 1) or 'no'} labelled points in a simulated scan"),
+        half(before, "Before", f"{np.sum(before.labels > 1) or 'no'} labelled points in {origin}"),
         half(after, "After satpc classify", f"all {len(after):,} points classified"),
     ]
     pair = Image.fromarray(np.hstack(halves))
@@ -41,5 +41,6 @@ def draw(sample: str, picture: str) -> None:
 
 
 if __name__ == "__main__":
-    draw("village_raw.laz", "no_labels.png")
-    draw("village.laz", "before_after.png")
+    real = open_scan(REAL).read()
+    draw(replace(real, labels=np.zeros_like(real.labels)), "a scan of IGN France's LiDAR HD", "no_labels.png")
+    draw(open_scan(SAMPLES / "village.laz").read(), "a simulated scan", "before_after.png")
