@@ -9,6 +9,7 @@ import numpy as np
 
 from sat_pointcloud import pipeline
 from sat_pointcloud.core.classes import KINDS, OTHER, kind_of
+from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.lidar.stock.parts import CODES, PART_CODES
 from training import data
@@ -41,7 +42,10 @@ def main() -> None:
     sources += [data.simulated_scan(seed, args.work) for seed in range(data.SIMULATED_HELD_OUT)]
     tallies = defaultdict(list)
     for source in sources:
-        tallies[source.kind].append(tally(source))
+        try:
+            tallies[source.kind].append(tally(source))
+        except SatpcError as error:
+            print(f"{source.name} ({source.kind}) is refused. {error}")
 
     names = [(KINDS | {OTHER: "other"})[code].capitalize() for code in CODES]
     print("| Sensor | Scans |", " | ".join(names), "|\n" + "|---" * (2 + len(names)) + "|")

@@ -17,7 +17,7 @@ from sat_pointcloud.lidar.spatial.frame import Frame
 from sat_pointcloud.lidar.stock.parts import CODES
 
 _TREES = 128
-_ROWS_PER_TREE = 1000  # of each class
+_ROWS_PER_TREE = 4000  # of each class; fewer are quicker, but lose much of what many labels teach
 _SEEDS_PER_TRY, _MOST_TRIES = 36, 48
 
 
