@@ -55,10 +55,8 @@ def least_by(group_of: np.ndarray, values: np.ndarray, groups: int) -> np.ndarra
 
 def rows_of_least(group_of: np.ndarray, values: np.ndarray, groups: int) -> np.ndarray:
     """The row of each group's least float32 value. No group may be empty."""
-    rows, least = (
-        np.flatnonzero(values == least_by(group_of, values, groups).take(group_of)),
-        np.empty(groups, np.int32),
-    )
+    rows = np.flatnonzero(values == least_by(group_of, values, groups).take(group_of))
+    least = np.empty(groups, np.int32)
     least[group_of[rows]] = rows
     return least
 

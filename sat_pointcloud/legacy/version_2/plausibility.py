@@ -5,7 +5,7 @@ import numpy as np
 from sat_pointcloud.core.classes import BRIDGE, BUILDING, GROUND, TOWER, WATER, WIRE
 from sat_pointcloud.kernels.groups import sums_by
 from sat_pointcloud.lidar.features.scene import Scene
-from sat_pointcloud.lidar.ground.level_sheets import in_level_basin
+from sat_pointcloud.lidar.ground.level_sheets import in_level_basin, water_grid
 from sat_pointcloud.lidar.spatial.segmentation import connected
 from sat_pointcloud.lidar.stock.parts import GROUND_PARTS, PARTS, move_belief
 from sat_pointcloud.lidar.stock.recognition import Recognition
@@ -43,7 +43,7 @@ def make_plausible(stock: Recognition, scene: Scene) -> None:
     move_belief(
         parts, np.flatnonzero(_shoreless(scene, floor & (taken_for == WATER), floor)), ["water"], "soil", 1
     )
-    move_belief(parts, np.flatnonzero(in_level_basin(scene, floor)), GROUND_PARTS, "water")
+    move_belief(parts, np.flatnonzero(in_level_basin(scene, water_grid(scene), floor)), GROUND_PARTS, "water")
 
 
 def _on_wide_roof(scene: Scene, built: np.ndarray) -> np.ndarray:

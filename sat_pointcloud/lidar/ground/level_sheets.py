@@ -17,9 +17,13 @@ _BANK, _BANKED_SHARE = 0.25, 0.65  # so much of the shore stands so high above i
 _LEAKY_SHARE = 0.05  # of the shore may lie lower, as at a weir
 
 
-def in_level_basin(scene: Scene, floor: np.ndarray) -> np.ndarray:
+def water_grid(scene: Scene) -> Grid:
+    return Grid(scene.xyz, max(_LEAST_CELL, _CELL_SPACINGS * scene.frame.spacing))
+
+
+def in_level_basin(scene: Scene, grid: Grid, floor: np.ndarray) -> np.ndarray:
     """Which of the (n,) `floor` points lie on a wide, level surface that banks hold in."""
-    grid, z = Grid(scene.xyz, max(_LEAST_CELL, _CELL_SPACINGS * scene.frame.spacing)), scene.terrain.z
+    z = scene.terrain.z
     counts = grid.total(floor)
     surface = np.where(counts > 0, grid.total(z * floor) / np.maximum(counts, 1), np.inf)
     tops = dilate(np.where(counts > 0, surface, -np.inf), 1)  # a bank may start gently

@@ -6,13 +6,12 @@ import numpy as np
 
 from sat_pointcloud.core.classes import GROUND, WATER
 from sat_pointcloud.lidar.features.scene import Scene
-from sat_pointcloud.lidar.ground.level_sheets import in_level_basin
+from sat_pointcloud.lidar.ground.level_sheets import in_level_basin, water_grid
 from sat_pointcloud.lidar.spatial.raster import Grid
 from sat_pointcloud.lidar.spatial.segmentation import sheets
 from sat_pointcloud.lidar.stock.parts import GROUND_PARTS, move_belief
 from sat_pointcloud.lidar.stock.recognition import Recognition
 
-_LEAST_CELL, _CELL_SPACINGS = 2.0, 3  # metres, and spacings
 _POSSIBLE = 0.03  # the belief in water, as far as which a body of it may reach
 _GLINTS = 0.45  # the spread of the logarithm of its intensity
 _SHEEN = 0.1  # the share of that variance which follows the place
@@ -25,11 +24,11 @@ _PERCHED = 0.5  # metres above its shore
 def settle_water(scene: Scene, stock: Recognition) -> None:
     """Judge each body that looks like water as a whole, and correct the `stock`'s parts in place."""
     belief, floor = stock.belief_in(WATER), stock.belief_in(GROUND, WATER) > 0.5
-    still = in_level_basin(scene, floor)
+    grid = water_grid(scene)
+    still = in_level_basin(scene, grid, floor)
     likely = floor & (belief > 0.5) | still
     if not likely.any():
         return
-    grid = Grid(scene.xyz, max(_LEAST_CELL, _CELL_SPACINGS * scene.frame.spacing))
     possible = likely | floor & ((belief > _POSSIBLE) | _is_open_sea(scene.terrain.z, likely))
     counts = grid.total(possible)
     surface = np.where(counts > 0, grid.total(scene.terrain.z * possible) / counts.clip(min=1), np.inf)

@@ -7,7 +7,7 @@ need a point of each voxel.
 import numpy as np
 
 from sat_pointcloud.core.box import Box
-from sat_pointcloud.kernels.groups import least_by, sums_by
+from sat_pointcloud.kernels.groups import rows_of_least, sums_by
 from sat_pointcloud.runs.tiling.spill import joined
 
 GROUND_CELL = 1.0  # metres
@@ -61,7 +61,4 @@ def _lowest(z: np.ndarray, *places: np.ndarray) -> np.ndarray:
         keys = keys * _MIXER + np.floor(place).astype(np.int64)
     cells, cell_of = np.unique(keys, return_inverse=True)
     cell_of, z = cell_of.astype(np.int32), z.astype(np.float32)
-    rows = np.flatnonzero(z == least_by(cell_of, z, len(cells))[cell_of])
-    lowest = np.empty(len(cells), np.int32)
-    lowest[cell_of[rows]] = rows
-    return lowest[cell_of]
+    return rows_of_least(cell_of, z, len(cells))[cell_of]
