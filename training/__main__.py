@@ -20,7 +20,7 @@ from training.loss import loss_of
 from training.optimiser import Optimiser
 from training.torch_network import Network
 
-STEPS = 9000
+STEPS = 19_000
 WEIGHTS, CASE = (
     data.ROOT / "sat_pointcloud/lidar/stock/weights.npz",
     data.ROOT / "tests/lidar/stock/torch_case.npz",
@@ -28,7 +28,7 @@ WEIGHTS, CASE = (
 
 _PREDECESSOR = data.ROOT / "sat_pointcloud/legacy/version_2/weights.npz"
 _WARM_UP, _COOL_DOWN = 60, 0.6  # steps, and the share of all steps
-_REPLAYS = (0, 30, 90, 200)  # an example serves again after so many steps, since it is dear to make
+_REPLAYS = (0, 5, 12, 22, 36, 54, 76, 100)  # an example is dear, and serves again after so many pairs of steps
 _SAVE_EVERY = 100
 _AVERAGED = 25  # checkpoints; any one of them has whims about whole roofs and fields
 _CASE_POINTS = 1500
@@ -48,12 +48,12 @@ def train(examples: Examples, steps: int, checkpoint: Path) -> dict[str, Tensor]
         optimiser.adam.load_state_dict(state["adam"])
 
     def gradients(step: int, stream: int) -> tuple[float, tuple[Tensor, ...]]:
-        numbers = [2 * (step - age) + stream for age in _REPLAYS if age <= step]
+        numbers = [2 * max(step // 2 - age, 0) + stream for age in _REPLAYS[step % 2 :: 2]]
         with thread_limit(1):
             ready.update({number: examples[number] for number in numbers if number not in ready})
         rng = np.random.default_rng([step, stream])
         loss = sum(loss_of(network, ready[number], rng) for number in numbers) / len(numbers)
-        ready.pop(2 * (step - _REPLAYS[-1]) + stream, None)
+        ready.pop(2 * (step // 2 - _REPLAYS[-1] - 1) + stream, None)
         return loss.item(), torch.autograd.grad(loss, list(weights.values()))
 
     late = state.get("late", [])

@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sat_pointcloud.kernels.groups import Groups
-from sat_pointcloud.kernels.threads import kernel
+from sat_pointcloud.kernels.threads import SMALL_BLOCK, in_blocks, kernel
 
 if TYPE_CHECKING:
     from scipy import sparse
+
+_MOST_BLOCKS = 32  # each needs a number for every node
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +33,23 @@ class Graph:
     @classmethod
     def between(cls, nodes: Groups, neighbours: np.ndarray, weights: np.ndarray) -> Graph:
         """The same, for groups of points, with the sums of the weights between them. Zeros stay."""
-        ends, slot_of = np.zeros(len(nodes) + 1, np.int64), np.full(len(nodes), -1, np.int64)
-        heads, sums = np.empty(neighbours.size + 1, np.uint32), np.zeros(neighbours.size + 1, np.float32)
+        spans = np.empty((len(nodes), 2), np.int64)
+        heads, sums = np.empty(neighbours.size, np.uint32), np.empty(neighbours.size, np.float32)
         links = np.ascontiguousarray(neighbours, np.uint32), np.ascontiguousarray(weights, np.float32)
-        _join(nodes.starts, nodes.members, nodes.of, *links, slot_of, ends, heads, sums)
-        tails = np.repeat(np.arange(len(nodes), dtype=np.uint32), np.diff(ends))
-        return cls(len(nodes), tails, heads[: ends[-1]].copy(), sums[: ends[-1]].copy())
+
+        def directed(start: int, stop: int) -> None:
+            slot_of = np.zeros(len(nodes), np.int32)
+            _list_arcs(start, stop, nodes.starts, nodes.members, nodes.of, *links, slot_of, spans, heads, sums)
+
+        def undirected(start: int, stop: int) -> list[np.ndarray]:
+            most = spans[stop - 1, 1] - spans[start, 0]
+            edges = *np.empty((2, most), np.uint32), np.empty(most, np.float32)
+            count = _pair_arcs(start, stop, spans, heads, sums, *edges)
+            return [column[:count] for column in edges]
+
+        size = max(2 * SMALL_BLOCK, len(nodes) // _MOST_BLOCKS)
+        in_blocks(directed, len(nodes), size=size)
+        return cls(len(nodes), *map(np.concatenate, zip(*in_blocks(undirected, len(nodes), size=size), strict=True)))
 
     @classmethod
     def from_matrix(cls, matrix: sparse.sparray | sparse.spmatrix) -> Graph:
@@ -70,40 +83,61 @@ class Graph:
 
 
 @kernel
-def _join(
+def _list_arcs(
+    start: int,
+    stop: int,
     starts: np.ndarray,
     members: np.ndarray,
     node_of: np.ndarray,
     neighbours: np.ndarray,
     weights: np.ndarray,
     slot_of: np.ndarray,
-    ends: np.ndarray,
+    spans: np.ndarray,
     heads: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """List each node's edges from `ends[node]` on, but for those that an earlier node has listed."""
-    for node in range(len(slot_of)):
-        first = count = ends[node]
+    """Sum each node's weights to each other, in its span of the `heads`. `slot_of` counts from 1 in a span."""
+    first = np.int64(starts[start]) * neighbours.shape[1]
+    for slot in range(first, np.int64(starts[stop]) * neighbours.shape[1]):
+        sums[slot] = 0
+    for node in range(start, stop):
+        count = 0
         for member in range(starts[node], starts[node + 1]):
             point = members[member]
             for column in range(neighbours.shape[1]):
                 other = node_of[neighbours[point, column]]
-                is_new = slot_of[other] < 0  # as a number, since a branch on it would often be mispredicted
-                slot = slot_of[other] = slot_of[other] + is_new * (count + 1)
-                heads[slot], count = other, count + is_new
-                sums[slot] += weights[point, column]
-        kept = first
-        for slot in range(first, count):
-            other, weight, target = np.int64(heads[slot]), sums[slot], kept
-            slot_of[other], sums[slot] = -1, 0
-            if other < node:
-                for earlier in range(ends[other], ends[other + 1]):
-                    target += (earlier - target) * (heads[earlier] == node)
-            if other != node:
-                heads[kept] = other
-                sums[target] += weight
-                kept += target == kept
-        ends[node + 1] = kept
+                is_new = slot_of[other] == 0  # as a number, since a branch on it would often be mispredicted
+                count += is_new
+                slot = slot_of[other] = slot_of[other] + is_new * count
+                heads[first + slot - 1] = other
+                sums[first + slot - 1] += weights[point, column]
+        for slot in range(first, first + count):
+            slot_of[heads[slot]] = 0
+        spans[node, 0], spans[node, 1], first = first, first + count, first + count
+
+
+@kernel
+def _pair_arcs(
+    start: int,
+    stop: int,
+    spans: np.ndarray,
+    arc_heads: np.ndarray,
+    sums: np.ndarray,
+    tails: np.ndarray,
+    heads: np.ndarray,
+    weights: np.ndarray,
+) -> int:
+    """An arc and its reverse are one edge, which the earlier node lists. Returns the number of edges."""
+    count = 0
+    for node in range(start, stop):
+        for arc in range(spans[node, 0], spans[node, 1]):
+            other, reverse, mutual = arc_heads[arc], arc, False
+            for back in range(spans[other, 0], spans[other, 1]):
+                found = arc_heads[back] == node
+                reverse, mutual = back if found else reverse, mutual | found
+            tails[count], heads[count], weights[count] = node, other, sums[arc] + sums[reverse] * np.float32(mutual)
+            count += (other > node) | (not mutual)
+    return count
 
 
 @kernel

@@ -54,11 +54,10 @@ def least_by(group_of: np.ndarray, values: np.ndarray, groups: int) -> np.ndarra
 
 
 def rows_of_least(group_of: np.ndarray, values: np.ndarray, groups: int) -> np.ndarray:
-    """The row of each group's least float32 value. No group may be empty."""
-    rows = np.flatnonzero(values == least_by(group_of, values, groups).take(group_of))
-    least = np.empty(groups, np.int32)
-    least[group_of[rows]] = rows
-    return least
+    """The last row that has each group's least float32 value. No group may be empty."""
+    least, rows = np.full(groups, np.inf, np.float32), np.zeros(groups, np.int32)
+    _find_least(group_of, np.ascontiguousarray(values, np.float32), least, rows)
+    return rows
 
 
 def sums_by(group_of: np.ndarray, values: np.ndarray, groups: int) -> np.ndarray:
@@ -72,6 +71,14 @@ def sums_by(group_of: np.ndarray, values: np.ndarray, groups: int) -> np.ndarray
 def _lower(group_of: np.ndarray, values: np.ndarray, least: np.ndarray) -> None:
     for row in range(len(group_of)):
         least[group_of[row]] = min(least[group_of[row]], values[row])
+
+
+@kernel
+def _find_least(group_of: np.ndarray, values: np.ndarray, least: np.ndarray, rows: np.ndarray) -> None:
+    for row in range(len(group_of)):
+        group = group_of[row]
+        rows[group] += (row - rows[group]) * (values[row] <= least[group])
+        least[group] = min(least[group], values[row])
 
 
 @kernel

@@ -16,6 +16,7 @@ from llvmlite import binding as llvm
 from sat_pointcloud.core.errors import SatpcError
 
 _CHECKSUM_BYTES = 16
+_AVX_512 = "avx512", "avx10", "amx", "evex512"
 _lock = threading.Lock()
 
 
@@ -82,11 +83,17 @@ def target_machine() -> llvm.TargetMachine:
     return llvm.Target.from_triple(triple).create_target_machine(processor, features, 2, reloc, jit=True)
 
 
+def has_feature(name: str) -> bool:
+    return f"+{name}" in _host()[2].split(",")
+
+
 @cache
 def _host() -> tuple[str, str, str]:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     triple, features = llvm.get_process_triple(), llvm.get_host_cpu_features()
+    if os.environ.get("SATPC_NO_AVX512"):  # as most laptops are, for benchmarks and tests
+        features |= dict.fromkeys([name for name in features if name.startswith(_AVX_512)], False)
     if triple.startswith("x86"):  # tuning for one model unrolls so much that compiling takes far longer
         return triple, "", features.flatten()
     if triple.startswith(("aarch64", "arm64")):

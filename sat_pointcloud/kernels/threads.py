@@ -142,3 +142,10 @@ def rowwise(
 
     in_blocks(fill, len(result), size=size)
     return result
+
+
+def picked(array: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """`array[rows]` on all threads. No row is negative or out of range."""
+    array, result = np.ascontiguousarray(array), np.empty((len(rows), *array.shape[1:]), array.dtype)
+    in_blocks(lambda start, stop: array.take(rows[start:stop], 0, result[start:stop], "clip"), len(rows))
+    return result

@@ -13,12 +13,12 @@ from numba.core.typing import templates
 from numba.extending import lower_builtin, models, register_model
 
 from sat_pointcloud.kernels import vectors
+from sat_pointcloud.kernels.product_code import FUSED, emit_product, splat
 from sat_pointcloud.kernels.vectors import LANES
 
 Emitter = Callable[..., Any]  # (context, builder, signature, arguments) -> an LLVM value
 
 _INDEX = ir.IntType(32)
-_FUSED = ("contract",)  # a product and a sum may become one instruction
 
 
 class Vector(types.Type):
@@ -64,18 +64,13 @@ def _as(context: Any, builder: Any, value: Any, kind: Any, wanted: Any) -> Any:
     if kind == wanted or not isinstance(wanted, Vector):
         return context.cast(builder, value, kind, wanted)
     if not isinstance(kind, Vector):
-        return _spread(builder, context.cast(builder, value, kind, wanted.item))
+        return splat(builder, context.cast(builder, value, kind, wanted.item))
     change = {(_SINGLES, _DOUBLES): builder.fpext, (_DOUBLES, _SINGLES): builder.fptrunc}[kind, wanted]
     return change(value, context.get_value_type(wanted))
 
 
 def _converted(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return _as(context, builder, arguments[0], signature.args[0], signature.return_type)
-
-
-def _spread(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(ir.VectorType(value.type, LANES)(None), value, _INDEX(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)(None))
 
 
 def _lanewise(operation: Callable[..., Any]) -> Emitter:
@@ -166,7 +161,7 @@ def _bits(builder: Any, mask: Any) -> Any:
 
 
 def _mask_of(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    number = _spread(builder, context.cast(builder, arguments[0], signature.args[0], types.int32))
+    number = splat(builder, context.cast(builder, arguments[0], signature.args[0], types.int32))
     own = number.type([1 << lane for lane in range(LANES)])
     return builder.icmp_unsigned("==", builder.and_(number, own), own)
 
@@ -186,7 +181,7 @@ def _tagged(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     doubles, integers = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(ir.IntType(64), LANES)
     keys = builder.fadd(builder.fpext(arguments[0], doubles), doubles([vectors.NEVER_ZERO] * LANES))
     bits = builder.and_(builder.bitcast(keys, integers), integers([~vectors.TAG_MASK] * LANES))
-    tag = _spread(builder, context.cast(builder, arguments[1], signature.args[1], types.int64))
+    tag = splat(builder, context.cast(builder, arguments[1], signature.args[1], types.int64))
     return builder.bitcast(builder.or_(bits, tag), doubles)
 
 
@@ -225,7 +220,7 @@ def _overload(key: Any, result: Callable[..., Any], operation: Callable[..., Any
 
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
     for _key in getattr(operator, _name), getattr(operator, f"i{_name}"):
-        _overload(_key, _vector_among, partial(getattr(ir.IRBuilder, _instruction), flags=_FUSED))
+        _overload(_key, _vector_among, partial(getattr(ir.IRBuilder, _instruction), flags=FUSED))
 _overload(operator.lt, lambda *_: _MASK, lambda builder, a, b: builder.fcmp_ordered("<", a, b))
 _overload(operator.gt, lambda *_: _MASK, lambda builder, a, b: builder.fcmp_ordered(">", a, b))
 _overload(abs, _vector_among, partial(_call, "fabs"), operands=1)
@@ -252,5 +247,6 @@ PRIMITIVES: dict[Callable[..., Any], Primitive] = {
     vectors.total: Primitive(lambda vector: vector.item, _lanewise(_total)),
     vectors.floats_at: Primitive(lambda *_: types.float32[:, ::1], _array_at),
     vectors.integers_at: Primitive(lambda _: types.int32[::1], _array_at),
+    vectors.multiply: Primitive(lambda *_: types.none, emit_product),
     vectors.tagged: Primitive(lambda *_: _DOUBLES, _tagged),
 }

@@ -5,13 +5,17 @@ and `max` on vectors. The numpy here says what they mean. Nothing checks bounds.
 """
 
 import ctypes
+import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 LANES = 8
+PRODUCT_ROWS = 6
 TAG_MASK = (1 << 29) - 1  # the bits of a float64 that a float32 leaves free
 NEVER_ZERO = 1e-60  # keeps a tag from making a subnormal number, which is slow
+_CACHE_LINE = 64  # bytes
 _ANY = 1 << 31  # rows
 
 Vector = Any
@@ -95,6 +99,14 @@ def tagged(vector: Vector, tag: int) -> Vector:
     return ((vector.astype(np.float64) + NEVER_ZERO).view(np.int64) & ~TAG_MASK | tag).view(np.float64)
 
 
+def multiply(
+    inputs: np.ndarray, by_columns: bool, count: int, weights: np.ndarray, bias: np.ndarray, out: np.ndarray
+) -> None:
+    """A dense layer of whole vectors on the first rows, or columns. `count` is rounded up to PRODUCT_ROWS."""
+    rows = -(-count // PRODUCT_ROWS) * PRODUCT_ROWS
+    out[:rows, : len(bias)] = (inputs.T if by_columns else inputs)[:rows, : len(weights)] @ weights + bias
+
+
 def floats_at(address: int, columns: int) -> np.ndarray:
     """A float32 matrix that the caller keeps alive. This is how a kernel takes any number of arrays."""
     return np.ctypeslib.as_array(ctypes.cast(int(address), ctypes.POINTER(ctypes.c_float)), (_ANY, columns))
@@ -108,3 +120,11 @@ def integers_at(address: int) -> np.ndarray:
 def padded(count: int) -> int:
     """So many numbers, rounded up to whole vectors. For the callers of kernels."""
     return -(-count // LANES) * LANES
+
+
+def aligned(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> np.ndarray:
+    """`np.empty` from the start of a cache line. A vector that lies across two takes twice as long."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    room = np.empty(size + _CACHE_LINE, np.uint8)
+    start = -room.ctypes.data % _CACHE_LINE
+    return room[start : start + size].view(dtype).reshape(shape)

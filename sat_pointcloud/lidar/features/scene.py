@@ -9,13 +9,14 @@ import numpy as np
 
 from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.kernels.groups import Groups
-from sat_pointcloud.kernels.threads import rowwise, together
+from sat_pointcloud.kernels.sorting import runs_of
+from sat_pointcloud.kernels.threads import parallel_map, picked, together
 from sat_pointcloud.lidar.features.shape import SCATTER, Voxels, describe, pyramid
 from sat_pointcloud.lidar.features.table import FeatureTable
 from sat_pointcloud.lidar.spatial.columns import Columns
 from sat_pointcloud.lidar.spatial.frame import Frame, has_later_return, lottery
 from sat_pointcloud.lidar.spatial.knn_search import nearest_on_curve
-from sat_pointcloud.lidar.spatial.morton import curve_keys, curve_order, runs_of
+from sat_pointcloud.lidar.spatial.morton import curve_keys, curve_order
 from sat_pointcloud.lidar.spatial.placement import Placed
 from sat_pointcloud.lidar.spatial.raster import Grid, erode
 from sat_pointcloud.lidar.spatial.segmentation import smooth_surfaces
@@ -77,7 +78,7 @@ class Scene:
         keys = curve_keys(xyz, FINEST_VOXEL * frame.spacing)
         order = curve_order(xyz, keys)
         xyz, keys, porous, rows = (
-            _in_order(each, order) for each in (xyz, keys, has_later_return(cloud), rows)
+            picked(each, order) for each in (xyz, keys, has_later_return(cloud), rows)
         )
         signals = frame.signal_columns(cloud, order)
         mass = np.ones(len(xyz), np.float32) if cloud.mass is None else cloud.mass[order]
@@ -103,14 +104,10 @@ class Scene:
             voxels=voxels,
             extremes=extremes,
             surfaces=surfaces,
-            voxel_of=runs_of(keys >> 3),
+            voxel_of=runs_of(keys, 3),
             terrain=terrain,
             features=FeatureTable(terrain.z, parts),
         )
-
-
-def _in_order(array: np.ndarray, order: np.ndarray) -> np.ndarray:
-    return rowwise(lambda rows: array.take(rows, axis=0), order)
 
 
 def _close_up(
@@ -120,7 +117,7 @@ def _close_up(
     neighbours, distances = nearest_on_curve(xyz, 1 + max(k, _SHAPE_NEIGHBOURS))
     closest = np.ascontiguousarray(neighbours[:, : 1 + _SHAPE_NEIGHBOURS])
     shape, normals = describe(xyz, signals, np.ones(len(xyz), np.float32), closest)
-    surface_of = smooth_surfaces(xyz, closest, normals, shape[:, SCATTER].copy(), spacing)
+    surface_of = smooth_surfaces(xyz, closest, normals, shape[:, SCATTER], spacing)
     return neighbours, distances, shape, Groups(surface_of)
 
 
@@ -134,5 +131,6 @@ def _doublings(frame: Frame) -> tuple[int, ...]:
 def _column_extremes(grid: Grid, z: np.ndarray) -> Columns:
     """The lowest and highest point in vertical columns of three widths."""
     low, high = grid.lowest(z), grid.lowest(-z)
-    images = low, erode(low, 1), erode(low, 3), -high, -erode(high, 1), -erode(high, 4)
+    eroded = parallel_map(lambda task: erode(*task), [(low, 1), (low, 3), (high, 1), (high, 4)])
+    images = low, *eroded[:2], -high, *(-image for image in eroded[2:])
     return grid.columns(images, levels=len(images))

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sat_pointcloud.kernels.groups import Groups, sums_by
-from sat_pointcloud.kernels.threads import SMALL_BLOCK, in_blocks, kernel
+from sat_pointcloud.kernels.sorting import runs_of
+from sat_pointcloud.kernels.threads import SMALL_BLOCK, in_blocks, kernel, picked
 from sat_pointcloud.kernels.vectors import LANES, doubles, lanes, put, spread, sqrt, take
 from sat_pointcloud.lidar.features.covariance import principal_axes
 from sat_pointcloud.lidar.spatial.columns import Columns
 from sat_pointcloud.lidar.spatial.knn_search import nearest_on_curve
-from sat_pointcloud.lidar.spatial.morton import runs_of
 
 # Columns of a description. Means of the signals, such as intensity, follow them.
 LOWEST, HIGHEST, MEAN_Z, LINEARITY, SCATTER, THICKNESS, TILT, UPRIGHT, Z_SPREAD, RADIUS, CROWDING = range(11)
@@ -57,11 +57,11 @@ def pyramid(
     """Ever larger voxels: the cells of the sorted `keys`, `cell` metres wide, doubled so often a step."""
     levels: list[Voxels] = []
     for doubling in doublings:
-        keys, cell = keys >> 3 * doubling, cell * 2**doubling
-        children = Groups(runs_of(keys))
+        children, cell = Groups(runs_of(keys, 3 * doubling)), cell * 2**doubling
         xyz, signals = children.means(xyz, counts), children.means(signals, counts)
-        counts, keys = sums_by(children.of, counts, len(children)).astype(np.float32), keys[children.firsts]
-        voxel_of = children.of.take(levels[-1].voxel_of) if levels else children.of
+        counts = sums_by(children.of, counts, len(children)).astype(np.float32)
+        keys = picked(keys, children.firsts) >> 3 * doubling
+        voxel_of = picked(children.of, levels[-1].voxel_of) if levels else children.of
         neighbours = nearest_on_curve(xyz, _VOXEL_NEIGHBOURS)[0]
         shape = describe(xyz, signals, counts, neighbours)[0]
         levels.append(Voxels(cell, xyz, neighbours, shape, voxel_of, children))

@@ -6,7 +6,7 @@ An entry of a list is the first point of a packet, shifted up, and a bit for eac
 import numpy as np
 
 from sat_pointcloud.kernels.threads import kernel
-from sat_pointcloud.kernels.vectors import LANES, bits, load, mask_of, store, where
+from sat_pointcloud.kernels.vectors import LANES, aligned, bits, load, mask_of, store, where
 from sat_pointcloud.lidar.features.table import FeatureTable, gather
 
 _PACKET = 2 * LANES
@@ -19,7 +19,7 @@ _DECISIVE_SHARE, _DECISIVE_LEAD = 0.7, 4  # a class with this share of the votes
 def vote(start: int, stop: int, table: FeatureTable, points: np.ndarray, *forest: np.ndarray) -> np.ndarray:
     """(stop − start, classes) shares of the votes for some of the `points`, from the arrays of a `Forest`."""
     classes = forest[-1].shape[1]
-    columns, sums = np.empty((table.width, _TILE), np.float32), np.empty((classes, _TILE), np.float32)
+    columns, sums = aligned((table.width, _TILE)), aligned((classes, _TILE))
     undecided, lists = np.empty(_TILE // _PACKET, np.int64), np.empty(2 * _TILE, np.int64)
     spans, votes = np.empty((_TILE, 2), np.int64), np.empty((stop - start, classes), np.float32)
     _vote(table.layout, table.z, points[start:stop], *forest, columns, undecided, lists, spans, sums, votes)

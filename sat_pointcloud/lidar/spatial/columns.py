@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sat_pointcloud.kernels.threads import in_blocks
+from sat_pointcloud.kernels.threads import SMALL_BLOCK, in_blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,5 +39,5 @@ def side_by_side(*arrays: np.ndarray) -> np.ndarray:
         for number, column in enumerate(columns):
             table[start:stop, number] = column[start:stop]
 
-    in_blocks(fill, len(table))
+    in_blocks(fill, len(table), size=2 * SMALL_BLOCK)  # a block stays in the cache
     return table

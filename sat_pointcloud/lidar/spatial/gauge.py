@@ -8,12 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from sat_pointcloud.core.cloud import Cloud
-from sat_pointcloud.kernels.threads import in_blocks, kernel, parallel_map, together
+from sat_pointcloud.kernels.sorting import sorting_order
+from sat_pointcloud.kernels.threads import in_blocks, kernel, parallel_map, picked, together
 from sat_pointcloud.kernels.vectors import sqrt
 from sat_pointcloud.lidar.spatial.frame import SIGNALS, Frame, finite_values, lottery, median, turned, winners
-from sat_pointcloud.lidar.spatial.neighbours import nearest
+from sat_pointcloud.lidar.spatial.knn_search import nearest_on_curve
+from sat_pointcloud.lidar.spatial.morton import curve_keys
 
 _SAMPLE = 16_000
+_CELLS = 1 << 14  # of the curve, to the radius
 _STEPS_PER_OCTAVE = 4
 _SPARE_BITS = 13  # of a float32; the rest number the bins of a tally
 _STRAY = 10  # median distances from the centre
@@ -119,8 +122,11 @@ class Gauge:
 def _places(xyz: np.ndarray, own: np.ndarray | slice) -> tuple[Footprint, Tally, np.ndarray]:
     footprint = Footprint.of(xyz[own])
     xyz = turned(xyz, footprint.origin, footprint.slant)
-    inside = xyz[own]
-    reach = nearest(xyz, 11, inside[winners(lottery(inside), _SAMPLE)])[1][:, -1]
+    asked = np.zeros(len(xyz), bool)
+    asked[np.arange(len(xyz))[own][winners(lottery(xyz)[own], _SAMPLE)]] = True
+    order = sorting_order(curve_keys(xyz, footprint.radius / _CELLS))
+    asking = np.flatnonzero(picked(asked, order)).astype(np.int32)
+    reach = nearest_on_curve(picked(xyz, order), 11, asking)[1][:, -1]
     return footprint, Tally(reach, np.full(len(reach), footprint.points / len(reach))), xyz
 
 

@@ -10,6 +10,7 @@ from sat_pointcloud.kernels.vectors import (
     LANES,
     TAG_MASK,
     Vector,
+    aligned,
     bits,
     lanes,
     load,
@@ -22,54 +23,44 @@ from sat_pointcloud.kernels.vectors import (
     tagged,
     take,
 )
+from sat_pointcloud.lidar.spatial.box_tree import MOST_WAITING, BoxTree
 from sat_pointcloud.lidar.spatial.neighbours import nearest
 
 _RANKS = 12
-_LEAF = 2 * LANES  # points
-_DEPTH = 64
 
 
-def nearest_on_curve(points: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
-    """What `nearest` gives for float32 points, but faster. Points in any other order only take longer."""
+def nearest_on_curve(
+    points: np.ndarray, k: int, asking: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """What `nearest` gives for float32 points, but faster. Points in any other order only take longer.
+
+    The queries are all the points, or their ascending int32 rows `asking`.
+    """
     k = min(k, len(points))
-    if k > _RANKS or len(points) > TAG_MASK:
-        return nearest(points, k)
-    rows, distances = np.empty((len(points), k), np.uint32), np.empty((len(points), k), np.float32)
-    leaves = 1 << ((len(points) - 1) // _LEAF).bit_length()
-    boxes = np.empty((2 * leaves, 6), np.float32)
-    _fit_boxes(points, boxes)
+    if k > _RANKS or not 0 < len(points) <= TAG_MASK:
+        return nearest(points, k, None if asking is None else points[asking])
+    queries = np.arange(len(points), dtype=np.int32) if asking is None else asking
+    rows, distances = np.empty((len(queries), k), np.uint32), np.empty((len(queries), k), np.float32)
+    tree = BoxTree.of(points)
 
     def search(start: int, stop: int) -> None:
-        best, stack = np.empty((_RANKS, LANES)), np.empty(_DEPTH, np.int64)
-        _search(start, stop, points, boxes, stack, best, best.view(np.int64), rows, distances)
+        best, stack = aligned((_RANKS, LANES), np.float64), np.empty(MOST_WAITING, np.int64)
+        _search(start, stop, queries, points, *tree, stack, best, best.view(np.int64), rows, distances)
 
-    in_blocks(search, len(points), size=SMALL_BLOCK)
+    in_blocks(search, len(queries), size=SMALL_BLOCK)
     return rows, distances
-
-
-@kernel
-def _fit_boxes(points: np.ndarray, boxes: np.ndarray) -> None:
-    """Low and high corners in a binary tree. Node i has children 2i and 2i + 1."""
-    leaves = len(boxes) // 2
-    for node in range(2 * leaves - 1, 0, -1):
-        first = (node - leaves) * _LEAF
-        for axis in range(3):
-            if node < leaves:
-                low = min(boxes[2 * node, axis], boxes[2 * node + 1, axis])
-                high = max(boxes[2 * node, axis + 3], boxes[2 * node + 1, axis + 3])
-            else:
-                low, high = np.float32(np.inf), np.float32(-np.inf)
-                for row in range(first, min(first + _LEAF, len(points))):
-                    low, high = min(low, points[row, axis]), max(high, points[row, axis])
-            boxes[node, axis], boxes[node, axis + 3] = low, high
 
 
 @kernel
 def _search(
     start: int,
     stop: int,
+    queries: np.ndarray,
     points: np.ndarray,
     boxes: np.ndarray,
+    spans: np.ndarray,
+    parents: np.ndarray,
+    leaf_of: np.ndarray,
     stack: np.ndarray,
     best: np.ndarray,
     tags: np.ndarray,
@@ -77,43 +68,37 @@ def _search(
     distances: np.ndarray,
 ) -> None:
     """`best` holds each lane's squared distances so far, in order. `tags` is the same memory, as integers."""
-    leaves, k = len(boxes) // 2, rows.shape[1]
+    last_leaf, k = leaf_of[len(leaf_of) - 1], rows.shape[1]
     for first in range(start, stop, LANES):
-        own = lanes(first, stop)
-        x, y, z, reach = (
-            take(points, (own, 0)),
-            take(points, (own, 1)),
-            take(points, (own, 2)),
-            spread(np.inf),
-        )
+        slots = lanes(first, stop)
+        own, reach = take(queries, slots), spread(np.inf)
+        x, y, z = take(points, (own, 0)), take(points, (own, 1)), take(points, (own, 2))
         for rank in range(_RANKS):
             store(best, (rank, 0), np.inf)
-        # Its own leaf first, then the other half of each ever larger box around that.
-        around = leaves + first // _LEAF
-        stack[0], depth, near_side = around, 1, 0
-        while depth or around > 1:
+        # Its own leaf first, then the rest of each ever larger box around that.
+        around = np.int64(leaf_of[queries[min(first + LANES // 2, stop - 1)]])
+        stack[0], depth = around, 1
+        while depth or parents[around] >= 0:
             if depth:
-                node, depth = stack[depth - 1], depth - 1
+                node, done, depth = stack[depth - 1], -1, depth - 1
             else:
-                node, near_side, around = around ^ 1, around & 1, around >> 1
-            dx = x - max(min(x, boxes[node, 3]), boxes[node, 0])
-            dy = y - max(min(y, boxes[node, 4]), boxes[node, 1])
-            dz = z - max(min(z, boxes[node, 5]), boxes[node, 2])
-            if not bits(dx * dx + dy * dy + dz * dz < reach):
+                node, done, around = parents[around], around, parents[around]
+            lowest, end = spans[node, 0], spans[node, 1]
+            # Children are sifted with no branch to mispredict.
+            if node > last_leaf:
+                for child in range(lowest, end):
+                    stack[depth] = child
+                    depth += (bits(_to_box(x, y, z, boxes, child) < reach) != 0) & (child != done)
                 continue
-            if node < leaves:
-                stack[depth], stack[depth + 1] = 2 * node + 1 - near_side, 2 * node + near_side
-                depth += 2
-                continue
-            wanted, lowest = 0, (node - leaves) * _LEAF
-            for slot in range(min(_LEAF, len(points) - lowest)):  # sifted with no branch to mispredict
+            wanted = 0
+            for slot in range(end - lowest):
                 wanted |= (bits(_squares(x, y, z, points, lowest + slot) < reach) != 0) << slot
             while wanted:
                 row, wanted = lowest + lowest_bit(wanted), wanted & wanted - 1
                 _insert(best, tagged(_squares(x, y, z, points, row), row))
             reach = singles(load(best, (k - 1, 0)))
         for rank in range(k):
-            put(distances, (own, rank), sqrt(singles(load(best, (rank, 0)))))
+            put(distances, (slots, rank), sqrt(singles(load(best, (rank, 0)))))
         for lane in range(min(LANES, stop - first)):
             for rank in range(k):
                 rows[first + lane, rank] = tags[rank, lane] & TAG_MASK
@@ -131,4 +116,12 @@ def _insert(best: np.ndarray, entry: Vector) -> None:
 @kernel
 def _squares(x: Vector, y: Vector, z: Vector, points: np.ndarray, row: int) -> Vector:
     dx, dy, dz = x - points[row, 0], y - points[row, 1], z - points[row, 2]
+    return dx * dx + dy * dy + dz * dz
+
+
+@kernel
+def _to_box(x: Vector, y: Vector, z: Vector, boxes: np.ndarray, node: int) -> Vector:
+    dx = x - max(min(x, boxes[node, 3]), boxes[node, 0])
+    dy = y - max(min(y, boxes[node, 4]), boxes[node, 1])
+    dz = z - max(min(z, boxes[node, 5]), boxes[node, 2])
     return dx * dx + dy * dy + dz * dz

@@ -5,37 +5,33 @@ Sorted so, points that are close in space are close in memory, and each voxel of
 
 import numpy as np
 
-from sat_pointcloud.kernels.threads import in_blocks, kernel
+from sat_pointcloud.kernels.sorting import sorting_order
+from sat_pointcloud.kernels.threads import in_blocks, kernel, picked
 from sat_pointcloud.kernels.vectors import floor
 
 _AXIS_BITS = 21
 
 
-def curve_keys(xyz: np.ndarray, cell: float) -> np.ndarray:
-    """Z-order keys of cubic cells around the origin. Dropping three bits doubles the cell."""
+def curve_keys(xyz: np.ndarray, cell: float, axes: int = 3) -> np.ndarray:
+    """Z-order keys of cubes around the origin, or of columns. Dropping three bits doubles the cell."""
     keys = np.empty(len(xyz), np.int64)
-    in_blocks(_interleave, len(xyz), xyz, cell, keys)
+    in_blocks(_interleave, len(xyz), xyz, cell, axes, keys)
     return keys
 
 
 def curve_order(xyz: np.ndarray, keys: np.ndarray) -> np.ndarray:
     """Sort by key, and within a cell by position, so that the order of the input does not matter."""
-    order = np.argsort(keys)
-    in_blocks(_sort_within_cells, len(order), xyz, keys.take(order), order)
+    order = sorting_order(keys)
+    in_blocks(_sort_within_cells, len(order), xyz, picked(keys, order), order)
     return order
 
 
-def runs_of(keys: np.ndarray) -> np.ndarray:
-    """Number the runs of equal keys."""
-    return np.cumsum(np.r_[False, keys[1:] != keys[:-1]], dtype=np.int32)
-
-
 @kernel
-def _interleave(start: int, stop: int, xyz: np.ndarray, cell: float, keys: np.ndarray) -> None:
+def _interleave(start: int, stop: int, xyz: np.ndarray, cell: float, axes: int, keys: np.ndarray) -> None:
     half = 1 << (_AXIS_BITS - 1)
     for row in range(start, stop):
         key = 0
-        for axis in range(3):
+        for axis in range(axes):
             bits = int(min(max(floor(xyz[row, axis] / cell), -half), half - 1)) + half
             bits = (bits | bits << 32) & 0x1F00000000FFFF
             bits = (bits | bits << 16) & 0x1F0000FF0000FF

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from sat_pointcloud.kernels.groups import least_by, sums_by
-from sat_pointcloud.kernels.threads import in_blocks, kernel, rowwise
-from sat_pointcloud.lidar.spatial.columns import Columns
+from sat_pointcloud.kernels.threads import BLOCK_ROWS, in_blocks, kernel, picked
+from sat_pointcloud.lidar.spatial.columns import Columns, side_by_side
 
 _MAX_CELLS_PER_POINT = 4
 _MIN_CELL_BUDGET = 1 << 20
+_SWEEPS = 16
+_LONG_SIDE = 4096  # cells
 _WIDEST_GAP = 80.0  # metres; nothing looks farther than this, so a wider empty band can be closed up
 
 
@@ -22,12 +24,13 @@ class Grid:
         _widen(xyz, bounds)
         while True:
             self.cell = cell
-            (self.u, rows), (self.v, columns) = (_places(xyz[:, a], bounds[:, a], cell) for a in (0, 1))
+            places, steps, (rows, columns) = _measured_off(xyz, bounds, cell)
             if rows * columns <= max(_MAX_CELLS_PER_POINT * len(xyz), _MIN_CELL_BUDGET):
                 break
             cell *= 2  # a thin diagonal corridor would otherwise be nearly all empty cells
         self.shape = rows, columns
-        self.cell_of = rowwise(lambda u, v: u.astype(np.int32) * columns + v.astype(np.int32), self.u, self.v)
+        (self.u, self.v), self.cell_of = np.empty((2, len(xyz)), np.float32), np.empty(len(xyz), np.int32)
+        in_blocks(_locate, len(xyz), places, steps, columns, self.u, self.v, self.cell_of)
 
     def lowest(self, values: np.ndarray) -> np.ndarray:
         """The least value in each cell, or infinity."""
@@ -44,10 +47,10 @@ class Grid:
 
     def columns(self, images: Sequence[np.ndarray], levels: int = 0) -> Columns:
         """Images as features of the points in their cells."""
-        return Columns(np.stack([image.ravel() for image in images], axis=1), self.cell_of, levels)
+        return Columns(side_by_side(*(image.ravel() for image in images)), self.cell_of, levels)
 
     def at_points(self, image: np.ndarray) -> np.ndarray:
-        return rowwise(image.ravel().take, self.cell_of)
+        return picked(image.ravel(), self.cell_of)
 
     def above(self, image: np.ndarray, z: np.ndarray) -> np.ndarray:
         """Each point's `z` less the image's value, interpolated to its place."""
@@ -62,20 +65,21 @@ class Grid:
         return sums, totals
 
 
-def _places(metres: np.ndarray, bounds: np.ndarray, cell: float) -> tuple[np.ndarray, int]:
-    """Positions in cells from 1 upward, and the cells needed.
+def _measured_off(xyz: np.ndarray, bounds: np.ndarray, cell: float) -> tuple[np.ndarray, np.ndarray, list[int]]:
+    """Places; each axis's cell and first cell, which turn those into cells from 1 upward; and the shape.
 
     Long empty runs are cut short, since strays must not inflate the grid.
     """
     low, high = bounds / np.float32(cell)
-    if np.floor(high) - np.floor(low) < 4096:
-        first = np.floor(low) - 1
-        return rowwise(lambda part: part / np.float32(cell) - first, metres), int(high - first) + 2
-    whole = np.floor(position := metres / np.float32(cell))
-    occupied, rank = np.unique(whole, return_inverse=True)
-    steps = np.r_[1, np.minimum(np.diff(occupied), int(_WIDEST_GAP / cell) + 2)]
-    places = np.cumsum(steps).astype(np.float32)[rank] + (position - whole)
-    return places, int(places.max()) + 2
+    steps = np.array([[cell, cell], np.floor(low) - 1], np.float32)
+    for axis in np.flatnonzero(~(np.floor(high) - np.floor(low) < _LONG_SIDE)):
+        whole = np.floor(position := xyz[:, axis] / np.float32(cell))
+        occupied, rank = np.unique(whole, return_inverse=True)
+        gaps = np.r_[1, np.minimum(np.diff(occupied), int(_WIDEST_GAP / cell) + 2)]
+        xyz = xyz[:, :2].copy()
+        xyz[:, axis] = np.cumsum(gaps).astype(np.float32)[rank] + (position - whole)
+        steps[:, axis], high[axis] = (1, 0), xyz[:, axis].max()
+    return xyz, steps, [int(side) + 2 for side in high - steps[1]]
 
 
 def erode(image: np.ndarray, radius: int) -> np.ndarray:
@@ -118,7 +122,9 @@ def fill(sums: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return image
     coarse = fill(_halve(sums), _halve(weights))
     image = np.where(known, image, coarse.repeat(2, 0).repeat(2, 1)[: len(image), : image.shape[1]])
-    _relax(image, known)
+    block = 2 * BLOCK_ROWS // image.shape[1] + 1
+    for sweep in range(_SWEEPS):
+        in_blocks(_relax, len(image), sweep, image, known, size=block)
     return image
 
 
@@ -137,15 +143,31 @@ def _widen(xyz: np.ndarray, bounds: np.ndarray) -> None:
 
 
 @kernel
-def _relax(image: np.ndarray, known: np.ndarray) -> None:
+def _locate(
+    start: int,
+    stop: int,
+    places: np.ndarray,
+    steps: np.ndarray,
+    columns: int,
+    u: np.ndarray,
+    v: np.ndarray,
+    cell_of: np.ndarray,
+) -> None:
+    for row in range(start, stop):
+        down, across = places[row, 0] / steps[0, 0] - steps[1, 0], places[row, 1] / steps[0, 1] - steps[1, 1]
+        u[row], v[row], cell_of[row] = down, across, int(down) * columns + int(across)
+
+
+@kernel
+def _relax(start: int, stop: int, sweep: int, image: np.ndarray, known: np.ndarray) -> None:
+    """A sweep takes the cells of one colour of a chessboard, which read only those of the other."""
     rows, columns = image.shape
-    for sweep in range(16):
-        for i in range(rows):
-            above, below = max(i - 1, 0), min(i + 1, rows - 1)
-            for j in range((i + sweep) & 1, columns, 2):
-                if not known[i, j]:
-                    beside = image[i, max(j - 1, 0)] + image[i, min(j + 1, columns - 1)]
-                    image[i, j] = (image[above, j] + image[below, j] + beside) * np.float32(0.25)
+    for i in range(start, stop):
+        above, below = max(i - 1, 0), min(i + 1, rows - 1)
+        for j in range((i + sweep) & 1, columns, 2):
+            beside = image[i, max(j - 1, 0)] + image[i, min(j + 1, columns - 1)]
+            mean = (image[above, j] + image[below, j] + beside) * np.float32(0.25)
+            image[i, j] = (mean, image[i, j])[np.int64(known[i, j])]
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sat_pointcloud.kernels.threads import kernel
+from sat_pointcloud.kernels.threads import in_blocks, kernel, rowwise
 
 _MAX_SCATTER = 0.3
 _MIN_NORMAL_COSINE = 0.95
@@ -14,16 +14,20 @@ def smooth_surfaces(
     xyz: np.ndarray, neighbours: np.ndarray, normals: np.ndarray, scatter: np.ndarray, spacing: float
 ) -> np.ndarray:
     """Number the regions over which the surface bends gently. A rough point is a region by itself."""
-    parent = np.arange(len(xyz), dtype=np.uint32)
-    _join_smooth(xyz, neighbours, normals, scatter, spacing, parent)
-    return _numbered(parent)
+    smooth, linked = rowwise(lambda part: ~(part > _MAX_SCATTER), scatter), np.empty_like(neighbours)
+    in_blocks(_link_smooth, len(xyz), xyz, neighbours, normals, smooth, spacing, linked)
+    return connected(linked, smooth)
 
 
 def connected(neighbours: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     """Number the connected groups of chosen points. Any other point is a group by itself."""
-    parent = np.arange(len(chosen), dtype=np.uint32)
-    _join_chosen(np.ascontiguousarray(neighbours), np.ascontiguousarray(chosen), parent)
-    return _numbered(parent)
+    parent, number = np.arange(len(chosen), dtype=np.uint32), np.empty(len(chosen), np.int32)
+    neighbours, pending = np.ascontiguousarray(neighbours), chosen.copy()
+    graph = neighbours, np.ascontiguousarray(chosen), pending, parent
+    in_blocks(_join_within, len(chosen), *graph)
+    _join_within(0, len(chosen), *graph)
+    _number(parent, number)
+    return number
 
 
 def sheets(surface: np.ndarray, step: float) -> np.ndarray:
@@ -39,43 +43,42 @@ def sheets(surface: np.ndarray, step: float) -> np.ndarray:
     return connected(np.column_stack(links), np.isfinite(surface).ravel()).reshape(surface.shape)
 
 
-def _numbered(parent: np.ndarray) -> np.ndarray:
-    number = np.empty(len(parent), np.int32)
-    _number(parent, number)
-    return number
-
-
 @kernel
-def _join_smooth(
+def _link_smooth(
+    start: int,
+    stop: int,
     xyz: np.ndarray,
     neighbours: np.ndarray,
     normals: np.ndarray,
-    scatter: np.ndarray,
+    smooth: np.ndarray,
     spacing: float,
-    parent: np.ndarray,
+    linked: np.ndarray,
 ) -> None:
-    for point in range(len(xyz)):
-        if scatter[point] > _MAX_SCATTER:
-            continue
-        for slot in range(neighbours.shape[1]):
+    """Each point's neighbours on its own plane, and itself in place of the rest."""
+    for point in range(start, stop):
+        for slot in range(neighbours.shape[1] * smooth[point]):
             other = neighbours[point, slot]
-            if scatter[other] > _MAX_SCATTER or parent[other] == parent[point]:
-                continue
             cosine = step = np.float32(0)
             for axis in range(3):
                 cosine += normals[point, axis] * normals[other, axis]
                 step += normals[point, axis] * (xyz[other, axis] - xyz[point, axis])
-            if abs(cosine) >= _MIN_NORMAL_COSINE and abs(step) <= _MAX_STEP * spacing:
-                _join(parent, np.uint32(point), other)
+            level = (abs(cosine) >= _MIN_NORMAL_COSINE) & (abs(step) <= _MAX_STEP * spacing)
+            linked[point, slot] = point + (np.int64(other) - point) * level
 
 
 @kernel
-def _join_chosen(neighbours: np.ndarray, chosen: np.ndarray, parent: np.ndarray) -> None:
-    for point in range(len(chosen)):
-        if chosen[point]:
+def _join_within(
+    start: int, stop: int, neighbours: np.ndarray, chosen: np.ndarray, pending: np.ndarray, parent: np.ndarray
+) -> None:
+    """Join the `pending` points to their neighbours in these rows. Those with any outside stay pending."""
+    for point in range(start, stop):
+        if pending[point]:
+            pending[point] = False
             for slot in range(neighbours.shape[1]):
                 other = neighbours[point, slot]
-                if chosen[other] and parent[other] != parent[point]:
+                if not start <= other < stop:
+                    pending[point] = True
+                elif chosen[other] & (parent[other] != parent[point]):
                     _join(parent, np.uint32(point), other)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from sat_pointcloud.kernels.groups import Groups
 from sat_pointcloud.kernels.threads import SMALL_BLOCK, in_blocks
-from sat_pointcloud.kernels.vectors import LANES
+from sat_pointcloud.kernels.vectors import LANES, aligned, padded
 from sat_pointcloud.lidar.features.table import FeatureTable
 from sat_pointcloud.lidar.spatial.columns import Columns
 from sat_pointcloud.lidar.stock import layers
@@ -68,7 +68,7 @@ class _Layers:
         self, name: str, table: FeatureTable, scales: np.ndarray = _UNSQUASHED, least: float = -np.inf
     ) -> np.ndarray:
         weights, bias = self._layer(name, table.width)
-        out = np.empty((len(table.z), len(bias)), np.float32)
+        out = aligned((len(table.z), len(bias)))
 
         def fill(start: int, stop: int) -> None:
             nodes, scratch = _nodes(start, stop), _zeros((table.width, TILE), (TILE, len(bias)))
@@ -88,7 +88,7 @@ class _Layers:
         widths = len(inner[0]), len(inner[1]), len(outer[1])
         _check_fit(news[0].shape[1] == widths[1] if len(news[0]) else values.shape[1] == widths[2])
         _check_fit(values.shape[1] >= 3 * LANES)
-        out = np.empty((len(level), widths[-1]), np.float32)
+        out = aligned((len(level), widths[-1]))
 
         def fill(start: int, stop: int) -> None:
             scratch = _zeros((level.neighbours.shape[1], TILE), *((TILE, width) for width in widths))
@@ -101,9 +101,9 @@ class _Layers:
     def _layer(self, name: str, inputs: int) -> tuple[np.ndarray, np.ndarray]:
         weights, bias = self._weights[name], self._weights[f"{name}_bias"]
         _check_fit(weights.shape == (inputs, bias.size) and bias.ndim == 1)
-        if zeros := -len(bias) % LANES:
-            weights, bias = np.pad(weights, ((0, 0), (0, zeros))), np.pad(bias, (0, zeros))
-        return weights, bias
+        [layer] = _zeros((inputs + 1, padded(len(bias))))
+        layer[:-1, : len(bias)], layer[-1, : len(bias)] = weights, bias
+        return layer[:-1], layer[-1]
 
 
 def _check_fit(fits: bool) -> None:
@@ -122,4 +122,7 @@ def _nodes(start: int, stop: int) -> np.ndarray:
 
 
 def _zeros(*shapes: tuple[int, int]) -> list[np.ndarray]:
-    return [np.zeros(shape, np.float32) for shape in shapes]
+    arrays = list(map(aligned, shapes))
+    for array in arrays:
+        array.fill(0)
+    return arrays

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from sat_pointcloud.kernels.groups import Groups, rows_of_least
-from sat_pointcloud.kernels.threads import rowwise
+from sat_pointcloud.kernels.threads import SMALL_BLOCK, picked, rowwise
 from sat_pointcloud.kernels.vectors import padded
 from sat_pointcloud.lidar.features.scene import OBJECT_LEVELS, Scene
 from sat_pointcloud.lidar.features.shape import CROWDING, RADIUS, TILT, Voxels, describe
@@ -52,7 +52,7 @@ def levels_of(scene: Scene) -> list[Level]:
     for number, voxels in enumerate(scene.voxels[-OBJECT_LEVELS:]):
         children = voxels.children if number or voxels is scene.voxels[0] else Groups(voxels.voxel_of)
         heights, chosen = children.means(heights), rows_of_least(children.of, z, len(children))
-        z, lowest = z[chosen], lowest[chosen]
+        z, lowest = picked(z, chosen), picked(lowest, chosen)
         levels.append(
             _voxels(voxels, children, heights, scene.frame.spacing, _floor(scene, voxels, z, lowest))
         )
@@ -61,6 +61,7 @@ def levels_of(scene: Scene) -> list[Level]:
 
 def _points(scene: Scene) -> Level:
     terrain = scene.terrain
+    signals = rowwise(partial(_signals, scene.frame), scene.signals, scene.porous, size=2 * SMALL_BLOCK)
     table, scales = _table(
         terrain.z,
         (Columns(scene.shape, levels=3, count=CROWDING), _SHAPE_SCALES),
@@ -69,7 +70,7 @@ def _points(scene: Scene) -> Level:
         (terrain.openings, (0.5, 1, 2, 4)),
         (scene.extremes, (0.3, 0.5, 1, 0.5, 1, 3)),
         (_surfaces(scene), (2, 0.5, 0.3, 0.1, 30)),
-        (Columns(rowwise(partial(_signals, scene.frame), scene.signals, scene.porous)), _SIGNAL_SCALES),
+        (Columns(signals), _SIGNAL_SCALES),
         (terrain.walls, (2, 2, 2)),
     )
     return Level(table, scales, scene.xyz, scene.closest, Groups(np.empty(0, np.int32)))
@@ -90,20 +91,25 @@ def _floor(scene: Scene, voxels: Voxels, z: np.ndarray, lowest: np.ndarray) -> L
     """`lowest` is each voxel's lowest point, and `z` its elevation."""
     floor = Floor.of(voxels.xyz, z, voxels.cell)
     points = lowest[floor.lowest]
-    xyz, nodes = scene.xyz[points], np.arange(len(points), dtype=np.int32)
+    xyz = picked(scene.xyz, points)
     neighbours = nearest_on_map(xyz, _FLOOR_NEIGHBOURS)[0]
     shape = describe(xyz, xyz[:, :0], np.ones(len(xyz), np.float32), neighbours)[0]
-    sines = np.zeros((_FLOOR_NEIGHBOURS, padded(len(xyz))), np.float32)
-    climb(xyz, neighbours, nodes, 0, len(xyz), sines)
-    ranked = np.sort(sines[1:, : len(xyz)].T.copy())
-    # On a plane, however steep, each slope down has its like going up.
-    bends = ranked[:, :5:2] + ranked[:, :5:-2]
+    slopes = rowwise(partial(_slopes, xyz, neighbours), np.arange(len(xyz), dtype=np.int32), size=SMALL_BLOCK)
     table, scales = _table(
         z[floor.lowest],
         (Columns(shape, levels=3, count=CROWDING), _FLOOR_SHAPE_SCALES * voxels.cell**_IS_LENGTH),
-        (Columns(side_by_side(ranked[:, ::5], bends)), (0.3, 0.1, 0.3, 0.2, 0.1, 0.1)),
+        (Columns(slopes), (0.3, 0.1, 0.3, 0.2, 0.1, 0.1)),
     )
     return Level(table, scales, xyz, neighbours, floor.columns, points=points)
+
+
+def _slopes(xyz: np.ndarray, neighbours: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    """The least, middle and greatest sine towards a node's neighbours, and three measures of its bend."""
+    sines = np.zeros((_FLOOR_NEIGHBOURS, padded(len(nodes))), np.float32)
+    climb(xyz, neighbours, nodes, 0, len(nodes), sines)
+    ranked = np.sort(sines[1:, : len(nodes)].T.copy())
+    # On a plane, however steep, each slope down has its like going up.
+    return side_by_side(ranked[:, ::5], ranked[:, :5:2] + ranked[:, :5:-2])
 
 
 def _table(
@@ -116,7 +122,7 @@ def _table(
 def _surfaces(scene: Scene) -> Columns:
     """A point's smooth surface: its height, tilt and porosity, how level it is, and its area."""
     surfaces, z, shape = scene.surfaces, scene.terrain.z, scene.shape
-    off_level = np.abs(z - surfaces.means(z).take(surfaces.of))
+    off_level = np.abs(z - picked(surfaces.means(z), surfaces.of))
     traits = scene.terrain.heights, shape[:, TILT], scene.porous, off_level, shape[:, RADIUS] ** 2
     means = surfaces.means(side_by_side(*traits))
     means[:, -1] *= surfaces.sizes

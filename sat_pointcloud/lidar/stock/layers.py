@@ -7,7 +7,7 @@ on matrices this narrow, and needs more passes around it.
 import numpy as np
 
 from sat_pointcloud.kernels.threads import kernel
-from sat_pointcloud.kernels.vectors import LANES, lanes, load, spread, sqrt, store, take
+from sat_pointcloud.kernels.vectors import LANES, lanes, load, multiply, spread, sqrt, store, take
 from sat_pointcloud.lidar.features.table import gather
 
 TILE = 15 * LANES
@@ -31,7 +31,7 @@ def encode(
         count = min(TILE, len(nodes) - start)
         gather(layout, z, nodes, start, start + count, inputs)
         squash(inputs, scales)
-        _multiply(inputs, True, count, weights, bias, sums)
+        multiply(inputs, True, count, weights, bias, sums)
         for row in range(count):
             for column in range(0, len(bias), LANES):
                 store(out, (start + row, column), max(load(sums, (row, column)), least))
@@ -60,14 +60,14 @@ def mix(
         count = min(TILE, len(nodes) - start)
         climb(xyz, neighbours, nodes, start, start + count, sines)
         surroundings(neighbours, sines, values, nodes, start, start + count, inputs)
-        _multiply(inputs, False, count, first_weights, first_bias, hidden)
+        multiply(inputs, False, count, first_weights, first_bias, hidden)
         for row in range(count):
             for column in range(0, len(first_bias), LANES):
                 value = load(hidden, (row, column))
                 if len(news):
                     value += load(news, (news_of[nodes[start + row]], column))
                 store(hidden, (row, column), max(value, 0))
-        _multiply(hidden, False, count, second_weights, second_bias, sums)
+        multiply(hidden, False, count, second_weights, second_bias, sums)
         for row in range(count):
             for column in range(0, len(second_bias), LANES):
                 value = load(sums, (row, column))
@@ -139,31 +139,3 @@ def add_rows(start: int, stop: int, table: np.ndarray, row_of: np.ndarray, value
     for node in range(start, stop):
         for column in range(0, values.shape[1], LANES):
             store(values, (node, column), load(values, (node, column)) + load(table, (row_of[node], column)))
-
-
-@kernel
-def _multiply(
-    inputs: np.ndarray, by_columns: bool, count: int, weights: np.ndarray, bias: np.ndarray, out: np.ndarray
-) -> None:
-    """Eight rows at a time: enough sums to keep the multipliers busy, and few enough for the registers."""
-    for row in range(0, count, 8):
-        for column in range(0, len(bias), LANES):
-            s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = load(bias, column)
-            for number in range(len(weights)):
-                weight = load(weights, (number, column))
-                s0 += weight * _item(inputs, by_columns, row, number)
-                s1 += weight * _item(inputs, by_columns, row + 1, number)
-                s2 += weight * _item(inputs, by_columns, row + 2, number)
-                s3 += weight * _item(inputs, by_columns, row + 3, number)
-                s4 += weight * _item(inputs, by_columns, row + 4, number)
-                s5 += weight * _item(inputs, by_columns, row + 5, number)
-                s6 += weight * _item(inputs, by_columns, row + 6, number)
-                s7 += weight * _item(inputs, by_columns, row + 7, number)
-            sums = s0, s1, s2, s3, s4, s5, s6, s7
-            for lane in range(8):
-                store(out, (row + lane, column), sums[lane])
-
-
-@kernel
-def _item(inputs: np.ndarray, by_columns: bool, row: int, number: int) -> float:
-    return inputs[number, row] if by_columns else inputs[row, number]

@@ -1,8 +1,10 @@
 """Which cells of the lowest surface are bare earth: a progressive morphological filter, and repairs."""
 
+from functools import partial
+
 import numpy as np
 
-from sat_pointcloud.kernels.threads import kernel
+from sat_pointcloud.kernels.threads import kernel, parallel_map
 from sat_pointcloud.lidar.spatial.raster import Grid, dilate, opening
 
 _RADII = (1, 2, 3, 4, 6, 8, 11, 14, 18, 24)  # metres
@@ -31,7 +33,8 @@ def without_low_outliers(grid: Grid, z: np.ndarray) -> np.ndarray:
 def openings(low: np.ndarray, cell: float) -> dict[int, np.ndarray]:
     """The lowest surface with ever wider things shaved off, by radius in metres."""
     cells = {radius: max(1, round(radius / cell)) for radius in _RADII}
-    opened = {reach: opening(low, reach) for reach in set(cells.values())}
+    reaches = sorted(set(cells.values()))
+    opened = dict(zip(reaches, parallel_map(partial(opening, low), reaches), strict=True))
     return {radius: opened[reach] for radius, reach in cells.items()}
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sat_pointcloud.lidar.spatial.columns import Columns
+from sat_pointcloud.lidar.spatial.columns import Columns, side_by_side
 from sat_pointcloud.lidar.spatial.raster import Grid, fill
 from sat_pointcloud.lidar.terrain import ground_filter
 from sat_pointcloud.lidar.terrain.walls import wall_heights
@@ -65,7 +65,7 @@ class Terrain:
             z=z,
             ground=ground,
             heights=height_above(fine, level, ground),
-            rough_heights=np.column_stack([floor, loose]),
+            rough_heights=side_by_side(floor, loose),
             openings=coarse.columns(surfaces, levels=len(surfaces)),
             walls=coarse.columns(wall_heights(low, coarse.cell)),
         )
@@ -75,7 +75,7 @@ class Terrain:
         if not ground.any():
             return replace(self, ground=ground)
         level = height_above(Grid(xyz, self.trend_cell), self.z, ground, passes=2)
-        rough = np.column_stack([self.rough_heights[:, 0], self.heights])
+        rough = side_by_side(self.rough_heights[:, 0], self.heights)
         return replace(
             self, ground=ground, heights=height_above(self.grid, level, ground), rough_heights=rough
         )
