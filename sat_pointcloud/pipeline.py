@@ -26,7 +26,7 @@ from sat_pointcloud.lidar.smoothing.strays import without_stray_ground
 from sat_pointcloud.lidar.spatial.frame import Frame
 from sat_pointcloud.lidar.spatial.placement import Placed
 from sat_pointcloud.lidar.stock.landscape import is_landscape
-from sat_pointcloud.lidar.stock.recognition import Recognition
+from sat_pointcloud.lidar.stock.recognition import Embedder, Recognition, embed
 from sat_pointcloud.lidar.stock.structures import settle_structures
 from sat_pointcloud.lidar.stock.weights import Weights, shipped_weights
 from sat_pointcloud.lidar.warm_start.model import from_model
@@ -38,7 +38,11 @@ _THICK_HAZE = 0.002  # the share of a scan; so much low noise distorts the featu
 
 
 def prepare(
-    cloud: Cloud, options: Options, frame: Frame | None = None, weights: Weights | None = None
+    cloud: Cloud,
+    options: Options,
+    frame: Frame | None = None,
+    weights: Weights | None = None,
+    embedder: Embedder = embed,
 ) -> Prepared:
     """The first half of the method, which stays good while only the labels change."""
     with thread_limit(options.threads), serial_blas():
@@ -46,15 +50,15 @@ def prepare(
         placed = Placed.of(cloud, distinct.rows, frame, options.features)
         noise = unlabelled_noise(cloud, placed, options)
         scene = Scene.of(cloud, placed.where(noise < 0), options.k)
-        stock = Recognition.of(scene, weights)
+        stock = Recognition.of(scene, weights, embedder)
         if not is_landscape(scene, stock):  # only land has ground, and tells what is out of place
             if noise.max() >= 0:
-                return prepare(cloud, replace(options, noise=False), placed.frame, weights)
+                return prepare(cloud, replace(options, noise=False), placed.frame, weights, embedder)
             return Prepared.of(distinct, noise, scene, stock, is_landscape=False)
         noise[haze := recognised_noise(cloud, placed, scene.rows[stock.noise], options)] = LOW_NOISE
         if len(haze) > _THICK_HAZE * len(scene):
             scene = Scene.of(cloud, placed.where(noise < 0), options.k)
-            stock = Recognition.of(scene, weights)
+            stock = Recognition.of(scene, weights, embedder)
         settle_structures(stock.parts, scene, stock.classes())
         settle_water(scene, stock)
         scene = with_settled_ground(scene, stock, options)
@@ -104,18 +108,20 @@ def classify(
     )
 
 
-def apply(model: Trained, cloud: Cloud, options: Options, report: Report) -> Result:
+def apply(
+    model: Trained, cloud: Cloud, options: Options, report: Report, embedder: Embedder = embed
+) -> Result:
     """Classify with a model, and no questions asked."""
     with report.stage("features"):
-        prepared = prepare_for(model, cloud, options)
+        prepared = prepare_for(model, cloud, options, embedder)
     return run(cloud, partial(from_model, model=model, options=options), options, report, prepared)
 
 
-def prepare_for(model: Trained, cloud: Cloud, options: Options) -> Prepared:
+def prepare_for(model: Trained, cloud: Cloud, options: Options, embedder: Embedder = embed) -> Prepared:
     """As the scans were prepared that the model learnt from."""
     if model.version in legacy.PREPARE:
         return legacy.PREPARE[model.version](cloud, options, model.frame)
-    return prepare(cloud, options, model.frame, model.weights)
+    return prepare(cloud, options, model.frame, model.weights, embedder)
 
 
 def refine(cloud: Cloud, options: Options, *, report: Report | None = None) -> Result:

@@ -28,7 +28,16 @@ WEIGHTS, CASE = (
 
 _PREDECESSOR = data.ROOT / "sat_pointcloud/legacy/version_2/weights.npz"
 _WARM_UP, _COOL_DOWN = 60, 0.6  # steps, and the share of all steps
-_REPLAYS = (0, 5, 12, 22, 36, 54, 76, 100)  # an example is dear, and serves again after so many pairs of steps
+_REPLAYS = (
+    0,
+    5,
+    12,
+    22,
+    36,
+    54,
+    76,
+    100,
+)  # an example is dear, and serves again after so many pairs of steps
 _SAVE_EVERY = 100
 _AVERAGED = 25  # checkpoints; any one of them has whims about whole roofs and fields
 _CASE_POINTS = 1500

@@ -39,7 +39,9 @@ class Graph:
 
         def directed(start: int, stop: int) -> None:
             slot_of = np.zeros(len(nodes), np.int32)
-            _list_arcs(start, stop, nodes.starts, nodes.members, nodes.of, *links, slot_of, spans, heads, sums)
+            _list_arcs(
+                start, stop, nodes.starts, nodes.members, nodes.of, *links, slot_of, spans, heads, sums
+            )
 
         def undirected(start: int, stop: int) -> list[np.ndarray]:
             most = spans[stop - 1, 1] - spans[start, 0]
@@ -49,7 +51,9 @@ class Graph:
 
         size = max(2 * SMALL_BLOCK, len(nodes) // _MOST_BLOCKS)
         in_blocks(directed, len(nodes), size=size)
-        return cls(len(nodes), *map(np.concatenate, zip(*in_blocks(undirected, len(nodes), size=size), strict=True)))
+        return cls(
+            len(nodes), *map(np.concatenate, zip(*in_blocks(undirected, len(nodes), size=size), strict=True))
+        )
 
     @classmethod
     def from_matrix(cls, matrix: sparse.sparray | sparse.spmatrix) -> Graph:
@@ -96,7 +100,7 @@ def _list_arcs(
     heads: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """Sum each node's weights to each other, in its span of the `heads`. `slot_of` counts from 1 in a span."""
+    """Sum each node's weights to each other, in its span of the `heads`. `slot_of` counts from 1."""
     first = np.int64(starts[start]) * neighbours.shape[1]
     for slot in range(first, np.int64(starts[stop]) * neighbours.shape[1]):
         sums[slot] = 0
@@ -135,7 +139,11 @@ def _pair_arcs(
             for back in range(spans[other, 0], spans[other, 1]):
                 found = arc_heads[back] == node
                 reverse, mutual = back if found else reverse, mutual | found
-            tails[count], heads[count], weights[count] = node, other, sums[arc] + sums[reverse] * np.float32(mutual)
+            tails[count], heads[count], weights[count] = (
+                node,
+                other,
+                sums[arc] + sums[reverse] * np.float32(mutual),
+            )
             count += (other > node) | (not mutual)
     return count
 

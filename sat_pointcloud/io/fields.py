@@ -10,6 +10,7 @@ import itertools
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -104,6 +105,7 @@ def packed(columns: Iterable[tuple[str, np.dtype | str]], start: int = 0) -> lis
     return fields
 
 
+@cache
 def plain_name(name: str) -> str:
     """One spelling for `return_number`, `ReturnNumber` and CloudCompare's `scalar_Return_Number`."""
     return re.sub(r"[\W_]", "", name.casefold().removeprefix("scalar_"))

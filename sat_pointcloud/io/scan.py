@@ -48,6 +48,7 @@ class Scan(ABC):
         self.label = label  # where the classes are; a PLY file may have no such field
         self.units = Units()
         self.extra: tuple[Field, ...] = ()  # see `use_features`
+        self.decoded: Path | None = None  # where a compressed file may keep its records between readings
         self.notes: list[str] = []
         self.file_size, self.modified = _version_of(path)
 

@@ -114,7 +114,7 @@ def read_ahead(items: Iterable[Item]) -> Iterator[Item]:
         yield from items
         return
     source = iter(items)
-    with ThreadPoolExecutor(1, "satpc") as reader:
+    with ThreadPoolExecutor(1, "satpc", initializer=_limit.set, initargs=(thread_count(),)) as reader:
         coming = reader.submit(next, source, None)
         while (item := coming.result()) is not None:
             coming = reader.submit(next, source, None)

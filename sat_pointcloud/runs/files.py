@@ -164,7 +164,8 @@ def add_seed_files(cloud: Cloud, crs: CRS | None, units: Units, options: Options
 
 def possible_codes(cloud: Cloud, model: Model | None = None) -> list[int]:
     """The classes that a result may hold, but for the automatic ones, which every output must fit."""
-    return [*np.unique(cloud.labels).tolist(), *(model.classes if model else ())]
+    present, _ = np.unique(cloud.labels, return_counts=True)  # without counts, numpy takes a slower way
+    return [*present.tolist(), *(model.classes if model else ())]
 
 
 def _previous_classes(path: Path, cloud: Cloud, scan: io.Scan, options: Options) -> np.ndarray:

@@ -26,6 +26,7 @@ from sat_pointcloud.lidar.seeds.samples import Samples
 from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
 from sat_pointcloud.lidar.spatial.frame import Frame, winners
 from sat_pointcloud.lidar.spatial.gauge import Gauge, frame_for
+from sat_pointcloud.lidar.stock.recognition import Embedder, embed
 from sat_pointcloud.model_file import Model
 from sat_pointcloud.pipeline import prepare
 
@@ -70,6 +71,7 @@ def learn(
     *,
     to_save: bool = True,
     others: Sequence[Measured] = (),
+    embedder: Embedder = embed,
 ) -> Model:
     """`run_each` is `map`, or anything like it that keeps the order.
 
@@ -83,7 +85,9 @@ def learn(
         frame = frame_for([each.gauge for each in (*taught, *others) if each.gauge], options.features)
     with report.stage("features"):
         useful = [each.source for each in taught if each.gauge]
-        sample = partial(_sample, frame, with_stock, bool(counts.seeds), options)
+        sample = partial(
+            _sample, frame, with_stock, bool(counts.seeds), options, embedder if counts.seeds else embed
+        )
 
         def drawn(sources: Sequence[Source]) -> Samples:
             return reduce(Samples.plus, run_each(sample, sources))
@@ -118,8 +122,10 @@ def _glimpse(source: Source, options: Options) -> Cloud:
     return cloud.take(np.sort(rows[winners(distances, _GLIMPSE_POINTS)]))
 
 
-def _sample(frame: Frame, with_stock: bool, with_features: bool, options: Options, source: Source) -> Samples:
+def _sample(
+    frame: Frame, with_stock: bool, with_features: bool, options: Options, embedder: Embedder, source: Source
+) -> Samples:
     cloud = source()
     with thread_limit(options.threads):
-        seeded = SeededScene.of(cloud, prepare(cloud, options, frame), options)
+        seeded = SeededScene.of(cloud, prepare(cloud, options, frame, embedder=embedder), options)
         return Samples.draw(seeded, sure_seeds(seeded) if with_stock else None, with_features)

@@ -35,7 +35,7 @@ OnFailure = Callable[[Path, SatpcError], None]
 Writer = Callable[[Mapping[Sheet, Path]], Iterator[tuple[Sheet, Report | SatpcError]]]
 
 _WITNESS_POINTS = 1_000_000
-_SCRATCH, _PROGRESS = "scratch", "progress"
+_SCRATCH, _PROGRESS, _DECODED = "scratch", "progress", "decoded"
 
 
 def train(
@@ -54,23 +54,25 @@ def train(
 def classify_file(source: Path, target: Path, options: Options, resources: Resources, report: Report) -> None:
     _check_init(options)
     model = files.load_model(options)
-    scan = _open_for(source, target, options, report, model)
-    seeding = Seeding.read(scan, options)
-    with _surveyed([scan], work_folder(target), options, resources, report, _stop) as (space, kept):
-        space.survey.counts.check_unlabelled()
-        _check_output(scan, target, _codes(space.survey, seeding, model), options, report)
-        _write_only_sheet(
-            space, Labeller(_model(space, kept, seeding, model), seeding, options, report.place), kept, target
-        )
+    with _opened_for(source, target, options, report, model) as scan:
+        seeding = Seeding.read(scan, options)
+        with _surveyed([scan], work_folder(target), options, resources, report, _stop) as (space, kept):
+            space.survey.counts.check_unlabelled()
+            _check_output(scan, target, _codes(space.survey, seeding, model), options, report)
+            _write_only_sheet(
+                space, Labeller.of(space, _model(space, kept, seeding, model), seeding), kept, target
+            )
 
 
 def refine_file(source: Path, target: Path, options: Options, resources: Resources, report: Report) -> None:
-    scan = _open_for(source, target, options, report)
     seeding = Seeding((), options)
-    with _surveyed([scan], work_folder(target), options, resources, report, _stop) as (space, kept):
+    with (
+        _opened_for(source, target, options, report) as scan,
+        _surveyed([scan], work_folder(target), options, resources, report, _stop) as (space, kept),
+    ):
         space.survey.counts.check_labelled()
         _check_output(scan, target, _codes(space.survey, seeding, None), options, report)
-        _write_only_sheet(space, Labeller(None, seeding, options, report.place), kept, target)
+        _write_only_sheet(space, Labeller.of(space, None, seeding), kept, target)
 
 
 def classify_folder(
@@ -139,10 +141,7 @@ class _FolderJob:
         if not wanted:
             return
         model = _model(space, kept, seeding, self.model)
-        labeller, ledger = (
-            Labeller(model, seeding, space.options, space.report.place),
-            Ledger(self.state, space, model),
-        )
+        labeller, ledger = Labeller.of(space, model, seeding), Ledger(self.state, space, model)
         write = partial(label_and_write, space, labeller, ledger, kept)
         for sheet, outcome in self._finished(ledger, wanted, write):
             name = sheet.scan.path.name
@@ -270,6 +269,14 @@ def _surveyed(
 def _open(
     paths: Sequence[Path], options: Options, report: Report, on_failure: OnFailure, model: Model | None = None
 ) -> list[io.Scan]:
+    scans = _as_stored(paths, options, report, on_failure, model)
+    _stand_upright(scans, options, model, report)
+    return scans
+
+
+def _as_stored(
+    paths: Sequence[Path], options: Options, report: Report, on_failure: OnFailure, model: Model | None
+) -> list[io.Scan]:
     features = files.feature_names(options, model)
     scans: list[io.Scan] = []
     for path in paths:
@@ -286,7 +293,6 @@ def _open(
     _check_some(scans)
     report.warnings += mixed_systems(scans)
     report.place = scans[0].units.place
-    _stand_upright(scans, options, model, report)
     return scans
 
 
@@ -306,12 +312,17 @@ def _stand_upright(scans: Sequence[io.Scan], options: Options, model: Model | No
         scan.units = replace(scan.units, up=options.up or scan.units.up)
 
 
-def _open_for(
+@contextmanager
+def _opened_for(
     source: Path, target: Path, options: Options, report: Report, model: Model | None = None
-) -> io.Scan:
-    [scan] = _open([source], options, report, _stop, model)
+) -> Iterator[io.Scan]:
+    """One large file, which is decoded once however often it is read."""
+    [scan] = _as_stored([source], options, report, _stop, model)
     _check_output(scan, target, [], options, Report())
-    return scan
+    with folders.made(state := work_folder(target)), folders.scratch_folder(state / _DECODED) as folder:
+        scan.decoded = folder / "records"
+        _stand_upright([scan], options, model, report)
+        yield scan
 
 
 def _codes(survey: Survey, seeding: Seeding, model: Model | None) -> list[int]:

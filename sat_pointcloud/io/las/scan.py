@@ -11,6 +11,7 @@ import numpy as np
 
 from sat_pointcloud.core.units import Units
 from sat_pointcloud.io.crs import GeoKeys, parse_crs, units_of
+from sat_pointcloud.io.decoded import copied
 from sat_pointcloud.io.fields import Field
 from sat_pointcloud.io.las import laz
 from sat_pointcloud.io.las.layout import (
@@ -24,7 +25,7 @@ from sat_pointcloud.io.las.layout import (
     read_waveforms,
 )
 from sat_pointcloud.io.las.points import STANDARD_FIELDS, STANDARD_SIZES, ExtraBytes
-from sat_pointcloud.io.safety import damaged
+from sat_pointcloud.io.safety import damaged, reading
 from sat_pointcloud.io.scan import BLOCK_POINTS, Scan, named_label_field, read_records
 from sat_pointcloud.io.stretch import WIDE_PROJECTIONS
 
@@ -51,13 +52,18 @@ class LasScan(Scan):
         self.extended_records = layout.evlrs or self._uncounted_waveforms(file)
 
     def records(self, points: int = BLOCK_POINTS) -> Iterator[np.ndarray]:
+        size = self.layout.record_size
         with self.opened() as file:
-            if self.chunk_table:
-                for block in laz.decompress(self.path, file, self.layout, self.chunk_table, points):
-                    yield from (block[start : start + points] for start in range(0, len(block), points))
-            else:
+            if not self.chunk_table:
                 file.seek(self.layout.points_start)
-                yield from read_records(self.path, file, self.count, self.layout.record_size, points)
+                yield from read_records(self.path, file, self.count, size, points)
+            elif self.decoded and self.decoded.exists():
+                with reading(self.decoded) as copy:
+                    yield from read_records(self.decoded, copy, self.count, size, points)
+            else:
+                blocks = laz.decompress(self.path, file, self.layout, self.chunk_table, points)
+                for block in copied(blocks, self.decoded, self.count * size) if self.decoded else blocks:
+                    yield from (block[start : start + points] for start in range(0, len(block), points))
 
     def declared_units(self) -> Units | None:
         keys = self.geo_keys

@@ -77,9 +77,7 @@ class Scene:
         cloud, doublings = cloud.part(rows), doublings or _doublings(frame)
         keys = curve_keys(xyz, FINEST_VOXEL * frame.spacing)
         order = curve_order(xyz, keys)
-        xyz, keys, porous, rows = (
-            picked(each, order) for each in (xyz, keys, has_later_return(cloud), rows)
-        )
+        xyz, keys, porous, rows = (picked(each, order) for each in (xyz, keys, has_later_return(cloud), rows))
         signals = frame.signal_columns(cloud, order)
         mass = np.ones(len(xyz), np.float32) if cloud.mass is None else cloud.mass[order]
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sat_pointcloud.kernels.threads import picked
 from sat_pointcloud.lidar.spatial.floor import Floor, nearest_on_map
 from sat_pointcloud.lidar.spatial.neighbours import nearest
 from sat_pointcloud.lidar.spatial.segmentation import connected
@@ -24,9 +25,9 @@ def contradicted(xyz: np.ndarray, belief: np.ndarray, spacing: float) -> np.ndar
     rows = np.flatnonzero(belief > 0.5)
     if len(rows) <= _WITNESSES:
         return rows[:0]
-    xyz, width = xyz[rows], max(_CELL, spacing)
+    xyz, width = picked(xyz, rows), max(_CELL, spacing)
     floor = Floor.of(xyz, xyz[:, 2].copy(), _CELL)
-    nodes = xyz[floor.lowest]
+    nodes = picked(xyz, floor.lowest)
     island = _islands(nodes, width)
     sizes, excess = np.bincount(island), np.zeros(len(nodes))
     small = (sizes * width**2 < _ISLAND)[island]

@@ -9,7 +9,7 @@ import numpy as np
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.engine.graph import Graph
 from sat_pointcloud.engine.sat import smooth_and_threshold
-from sat_pointcloud.kernels.threads import in_blocks, kernel
+from sat_pointcloud.kernels.threads import in_blocks, kernel, picked
 from sat_pointcloud.lidar.features.scene import Scene
 from sat_pointcloud.lidar.features.shape import describe
 from sat_pointcloud.lidar.spatial.floor import Floor
@@ -30,8 +30,8 @@ def on_ground_surfaces(scene: Scene, belief: np.ndarray, noise: np.ndarray, opti
     """The (n,) `belief` in ground, overruled where SaT turns a cell, or finds it roofed over."""
     z = scene.terrain.z
     floor = Floor.of(scene.xyz, np.where(noise, np.float32(np.inf), z), _CELL)
-    xyz, believed, node_of = scene.xyz[floor.lowest], belief[floor.lowest], floor.columns.of
-    graph, normals = _surface_graph(xyz, floor.columns.means(z - xyz[:, 2].take(node_of) < _CELL))
+    xyz, believed, node_of = picked(scene.xyz, floor.lowest), picked(belief, floor.lowest), floor.columns.of
+    graph, normals = _surface_graph(xyz, floor.columns.means(z - picked(xyz[:, 2], node_of) < _CELL))
     smoothness = np.minimum(graph.degrees() / _NEIGHBOURS, 1)
     start = _warm_start(believed, scene.terrain.rough_heights[floor.lowest, 0] < _FILTER_BAND, smoothness)
     partition = smooth_and_threshold(
@@ -50,8 +50,9 @@ def on_ground_surfaces(scene: Scene, belief: np.ndarray, noise: np.ndarray, opti
 
     won = is_ground & (believed <= 0.5) & (smoothness > _SOME_SURFACE)
     lost = ~is_ground & ((believed > 0.5) | (smoothness > _SMOOTH))
-    settled = np.where(lost.take(node_of) & (belief > 0.5), np.minimum(verdict, 0.5).take(node_of), belief)
-    rows = np.flatnonzero(won.take(node_of) & ~noise)
+    settled, rows = belief.copy(), np.flatnonzero(picked(lost, node_of) & (belief > 0.5))
+    settled[rows] = np.minimum(verdict, 0.5)[node_of[rows]]
+    rows = np.flatnonzero(picked(won, node_of) & ~noise)
     nodes = node_of[rows]
     on_surface = np.abs(np.einsum("nc,nc->n", scene.xyz[rows] - xyz[nodes], normals[nodes])) < _WIDTH
     settled[rows] = np.maximum(belief[rows], verdict[nodes] * on_surface)

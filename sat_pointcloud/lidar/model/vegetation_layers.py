@@ -10,6 +10,7 @@ import numpy as np
 from sat_pointcloud.core.arrays import among
 from sat_pointcloud.core.classes import VEGETATION
 from sat_pointcloud.engine.scores import leaders
+from sat_pointcloud.kernels.threads import picked, rowwise
 
 _TERRAIN_ERROR = 0.5  # metres; a seed that misses a cut by less counts for less
 _ON_TERRAIN = 0.1  # metres
@@ -57,12 +58,12 @@ class Strata:
         """The (n,) code that each point gets if it is vegetation, given (n, K) scores for the `codes`."""
         if not self.codes:
             return np.broadcast_to(np.int32(VEGETATION[-1]), len(heights))
-        ranks = np.searchsorted(np.array(self.cuts), heights)
+        ranks = rowwise(np.array(self.cuts).searchsorted, heights)
         if self.hold < 1:
             votes = scores @ np.equal.outer(codes, self.codes).astype(np.float32)
             votes[np.arange(len(ranks)), ranks] += self.hold * np.einsum("nk->n", votes) + 1e-30
             ranks = leaders(votes)[0]
-        return np.array(self.codes, np.int32)[ranks]
+        return picked(np.array(self.codes, np.int32), ranks)
 
 
 def _cut(below: np.ndarray, above: np.ndarray, usual: float) -> tuple[float, float]:

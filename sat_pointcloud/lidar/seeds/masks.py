@@ -6,11 +6,16 @@ from sat_pointcloud.core.arrays import among
 from sat_pointcloud.core.classes import VEGETATION
 from sat_pointcloud.core.cloud import NO_LABEL, Cloud
 from sat_pointcloud.core.options import Options
+from sat_pointcloud.kernels.threads import rowwise
 
 
 def finite(cloud: Cloud) -> np.ndarray:
-    known = np.isfinite(cloud.xyz)
-    return np.ones(len(cloud), bool) if known.all() else known.all(axis=1)
+    return rowwise(_are_finite, cloud.xyz)
+
+
+def _are_finite(xyz: np.ndarray) -> np.ndarray:
+    known = np.isfinite(xyz)
+    return np.ones(len(xyz), bool) if known.all() else known.all(axis=1)
 
 
 def protected(cloud: Cloud, options: Options) -> np.ndarray:
@@ -28,9 +33,13 @@ def usable(cloud: Cloud, options: Options) -> np.ndarray:
 
 def seed_codes(labels: np.ndarray, options: Options) -> np.ndarray:
     """The labels, with NO_LABEL for every kind of unlabelled."""
-    return np.where((labels < 0) | among(labels, options.unlabelled), NO_LABEL, labels).astype(
-        np.int32, copy=False
-    )
+
+    def coded(part: np.ndarray) -> np.ndarray:
+        return np.where((part < 0) | among(part, options.unlabelled), NO_LABEL, part).astype(
+            np.int32, copy=False
+        )
+
+    return rowwise(coded, labels)
 
 
 def count_codes(codes: np.ndarray) -> dict[int, int]:

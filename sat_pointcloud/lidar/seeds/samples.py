@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from sat_pointcloud.core.cloud import NO_LABEL
+from sat_pointcloud.lidar.seeds.masks import count_codes
 from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
 from sat_pointcloud.lidar.spatial.frame import winners
 from sat_pointcloud.lidar.stock.recognition import likeliest
@@ -96,8 +97,8 @@ def _is_loose(seeded: SeededScene, points: np.ndarray) -> np.ndarray:
 
 
 def _fair_draw(codes: np.ndarray, tickets: np.ndarray, most: int = _MAX_PER_CLASS) -> np.ndarray:
-    drawn = [np.empty(0, np.intp)]
-    for code in np.unique(codes):
+    drawn = []
+    for code in NO_LABEL, *count_codes(codes):
         members = np.flatnonzero(codes == code)
         drawn.append(members[winners(tickets[members], _MAX_UNLABELLED if code == NO_LABEL else most)])
     return np.concatenate(drawn)

@@ -9,6 +9,7 @@ import numpy as np
 from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.core.report import Report
+from sat_pointcloud.kernels.threads import picked
 from sat_pointcloud.lidar.seeds import masks
 from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
 from sat_pointcloud.lidar.warm_start.start import WarmStart
@@ -41,15 +42,13 @@ class Result:
                 lambda point: report.place(cloud.xyz[seeded.scene.rows[point]])
             )
             certainty = unseen.doubted(certainty, free)
-        may_change = free[prepared.point_of] | (masks.seed_codes(cloud.labels[prepared.rows], options) < 0)
-        points, noisy = (
-            prepared.point_of[may_change],
-            masks.seed_codes(cloud.labels[prepared.noise_rows], options) < 0,
-        )
+        unlabelled = masks.seed_codes(cloud.labels, options) < 0
+        may_change = picked(free, prepared.point_of) | picked(unlabelled, prepared.rows)
+        points, noisy = prepared.point_of[may_change], unlabelled[prepared.noise_rows]
         # Noise comes last, since the scene may hold some, and the last word counts.
         rows = np.r_[prepared.rows[may_change], prepared.noise_rows[noisy]]
-        codes = np.r_[codes[points], prepared.noise_codes[noisy]]
-        certainty = np.r_[certainty[points], np.full(noisy.sum(), _NOISE_CONFIDENCE, np.float32)]
+        codes = np.r_[picked(codes, points), prepared.noise_codes[noisy]]
+        certainty = np.r_[picked(certainty, points), np.full(noisy.sum(), _NOISE_CONFIDENCE, np.float32)]
         return cls.of(cloud, rows, codes, certainty, options, report)
 
     @classmethod

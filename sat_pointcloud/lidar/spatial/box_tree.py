@@ -62,7 +62,13 @@ def _measure_jumps(start: int, stop: int, points: np.ndarray, jumps: np.ndarray)
 
 @kernel
 def _enclose(
-    first: int, last: int, items: np.ndarray, jumps: np.ndarray, most: int, spans: np.ndarray, boxes: np.ndarray
+    first: int,
+    last: int,
+    items: np.ndarray,
+    jumps: np.ndarray,
+    most: int,
+    spans: np.ndarray,
+    boxes: np.ndarray,
 ) -> int:
     """`items` are points or boxes. Returns the number of runs."""
     count, high_corner = 0, items.shape[1] - 3

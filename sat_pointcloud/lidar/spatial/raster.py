@@ -65,7 +65,9 @@ class Grid:
         return sums, totals
 
 
-def _measured_off(xyz: np.ndarray, bounds: np.ndarray, cell: float) -> tuple[np.ndarray, np.ndarray, list[int]]:
+def _measured_off(
+    xyz: np.ndarray, bounds: np.ndarray, cell: float
+) -> tuple[np.ndarray, np.ndarray, list[int]]:
     """Places; each axis's cell and first cell, which turn those into cells from 1 upward; and the shape.
 
     Long empty runs are cut short, since strays must not inflate the grid.
@@ -123,14 +125,17 @@ def fill(sums: np.ndarray, weights: np.ndarray) -> np.ndarray:
     coarse = fill(_halve(sums), _halve(weights))
     image = np.where(known, image, coarse.repeat(2, 0).repeat(2, 1)[: len(image), : image.shape[1]])
     block = 2 * BLOCK_ROWS // image.shape[1] + 1
-    for sweep in range(_SWEEPS):
-        in_blocks(_relax, len(image), sweep, image, known, size=block)
+    at_once = _SWEEPS if len(image) <= block else 1  # blocks must keep in step
+    for sweep in range(0, _SWEEPS, at_once):
+        in_blocks(_relax, len(image), sweep, sweep + at_once, image, known, size=block)
     return image
 
 
 def _halve(image: np.ndarray) -> np.ndarray:
-    image = np.pad(image, [(0, side % 2) for side in image.shape])
-    return image[::2, ::2] + image[1::2, ::2] + image[::2, 1::2] + image[1::2, 1::2]
+    half = image[::2, ::2].copy()
+    for part in image[1::2, ::2], image[::2, 1::2], image[1::2, 1::2]:
+        half[: len(part), : part.shape[1]] += part
+    return half
 
 
 @kernel
@@ -159,15 +164,16 @@ def _locate(
 
 
 @kernel
-def _relax(start: int, stop: int, sweep: int, image: np.ndarray, known: np.ndarray) -> None:
+def _relax(start: int, stop: int, first: int, last: int, image: np.ndarray, known: np.ndarray) -> None:
     """A sweep takes the cells of one colour of a chessboard, which read only those of the other."""
     rows, columns = image.shape
-    for i in range(start, stop):
-        above, below = max(i - 1, 0), min(i + 1, rows - 1)
-        for j in range((i + sweep) & 1, columns, 2):
-            beside = image[i, max(j - 1, 0)] + image[i, min(j + 1, columns - 1)]
-            mean = (image[above, j] + image[below, j] + beside) * np.float32(0.25)
-            image[i, j] = (mean, image[i, j])[np.int64(known[i, j])]
+    for sweep in range(first, last):
+        for i in range(start, stop):
+            above, below = max(i - 1, 0), min(i + 1, rows - 1)
+            for j in range((i + sweep) & 1, columns, 2):
+                if not known[i, j]:
+                    beside = image[i, max(j - 1, 0)] + image[i, min(j + 1, columns - 1)]
+                    image[i, j] = (image[above, j] + image[below, j] + beside) * np.float32(0.25)
 
 
 @kernel

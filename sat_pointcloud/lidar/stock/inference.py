@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from sat_pointcloud.kernels.groups import Groups
-from sat_pointcloud.kernels.threads import SMALL_BLOCK, in_blocks
+from sat_pointcloud.kernels.threads import SMALL_BLOCK, in_blocks, picked
 from sat_pointcloud.kernels.vectors import LANES, aligned, padded
 from sat_pointcloud.lidar.features.table import FeatureTable
 from sat_pointcloud.lidar.spatial.columns import Columns
@@ -55,7 +55,7 @@ class _Layers:
         return groups.means(values)
 
     def take(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        return values.take(rows, axis=0)
+        return picked(values, rows)
 
     def inform(self, name: str, values: np.ndarray, news: np.ndarray, groups: Groups) -> np.ndarray:
         """In place, since nothing needs the old values."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,8 +25,14 @@ from sat_pointcloud.lidar.stock.parts import (
 )
 from sat_pointcloud.lidar.stock.weights import Weights
 
+Embedder = Callable[[Scene, Weights], np.ndarray]
+
 _SPARSE, _MOST_GROUND_ODDS = 0.45, 4  # metres of spacing, from which ground gets better odds
 _BRIDGE_ODDS = 0.3  # training shows far more bridges than the world has
+
+
+def embed(scene: Scene, weights: Weights) -> np.ndarray:
+    return embedding_of(weights, levels_of(scene))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +45,7 @@ class Recognition:
     groundless: np.ndarray  # (n,) bool: it looks as if its scan had no ground
 
     @classmethod
-    def of(cls, scene: Scene, weights: Weights) -> Recognition:
+    def of(cls, scene: Scene, weights: Weights, embedder: Embedder = embed) -> Recognition:
         # Among sparse points any rough land might be low plants, so the network doubts the ground too much.
         bias, odds = (
             weights["logits_bias"].copy(),
@@ -47,7 +54,7 @@ class Recognition:
         bias[PART_OUTPUTS] += np.log(odds) * (PART_CODES == GROUND) + np.log(_BRIDGE_ODDS) * (
             PART_CODES == BRIDGE
         )
-        return cls.from_embedding(embedding_of(weights, levels_of(scene)), weights | {"logits_bias": bias})
+        return cls.from_embedding(embedder(scene, weights), weights | {"logits_bias": bias})
 
     @classmethod
     def from_embedding(cls, embedding: np.ndarray, weights: Weights) -> Recognition:

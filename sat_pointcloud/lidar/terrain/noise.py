@@ -8,6 +8,7 @@ import numpy as np
 from sat_pointcloud.core.classes import HIGH_NOISE, LOW_NOISE
 from sat_pointcloud.core.cloud import NO_LABEL
 from sat_pointcloud.kernels.groups import least_by
+from sat_pointcloud.kernels.threads import picked
 from sat_pointcloud.lidar.spatial.neighbours import nearest
 from sat_pointcloud.lidar.spatial.raster import Grid, blur, dilate, erode, opening
 from sat_pointcloud.lidar.spatial.segmentation import sheets
@@ -148,7 +149,7 @@ def _aloft(xyz: np.ndarray, z: np.ndarray, footing: np.ndarray) -> np.ndarray:
     grid = Grid(xyz, _SKY_CELL)
     tops, rows, cells = -grid.lowest(np.where(footing, -z, np.inf)), np.arange(len(z)), grid.cell_of
     while True:
-        ceilings = dilate(tops, 1).take(cells) + _SKY_GAP
+        ceilings = picked(dilate(tops, 1).ravel() + _SKY_GAP, cells)
         reached = z <= ceilings
         if not reached.any():
             rows = rows[np.isfinite(ceilings) | (z > tops.max() + _SKY_GAP)]

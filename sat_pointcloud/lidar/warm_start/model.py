@@ -8,6 +8,7 @@ from sat_pointcloud.core.arrays import among
 from sat_pointcloud.core.classes import GROUND
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.engine.scores import normalised
+from sat_pointcloud.kernels.threads import rowwise
 from sat_pointcloud.lidar.model.trained import Trained
 from sat_pointcloud.lidar.seeds.seeded_scene import SeededScene
 from sat_pointcloud.lidar.warm_start.complete_classes import confined
@@ -20,7 +21,8 @@ def from_model(seeded: SeededScene, model: Trained, options: Options) -> WarmSta
     scores = model.scores(seeded)
     layers = model.strata.layers(seeded.heights, np.array(model.codes), scores)
     codes, merged = np.unique(model.strata.merge(np.array(model.codes)), return_inverse=True)
-    scores = normalised(scores @ np.eye(len(codes), dtype=np.float32)[merged])
+    merging = np.eye(len(codes), dtype=np.float32)[merged]
+    scores = normalised(rowwise(lambda part: part @ merging, scores))
     complete = {*model.complete, *options.complete} - {*options.clicked}
     if complete:
         scores = confined(scores, codes, complete, layers, seeded)

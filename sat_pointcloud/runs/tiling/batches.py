@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import partial
 from operator import call
 from pathlib import Path
@@ -16,6 +16,7 @@ from sat_pointcloud.products.terrain import SPAN
 from sat_pointcloud.runs.products.store import Store, Stored
 from sat_pointcloud.runs.products.surroundings import Surroundings
 from sat_pointcloud.runs.tiling import counts, labelling, progress
+from sat_pointcloud.runs.tiling.cluster import TwoSteps
 from sat_pointcloud.runs.tiling.labelling import Labeller
 from sat_pointcloud.runs.tiling.ledger import Ledger
 from sat_pointcloud.runs.tiling.survey import REACH, Sheet
@@ -90,7 +91,7 @@ def _batch(space: Workspace, labeller: Labeller, ledger: Ledger, kept: Path, she
 
     with space.report.stage("tiles"):
         tasks = [task for sheet in tiles for task in _tasks(labeller, tiles[sheet], parts[sheet])]
-        reports = iter(space.runner.attempt(call, tasks))
+        reports = iter(space.runner.attempt_in_two(tasks))
         outcomes |= {sheet: _total(sheet, [next(reports) for _ in tiles[sheet]]) for sheet in tiles}
     return Batch(outcomes, {sheet: parts[sheet] for sheet in parts if isinstance(outcomes[sheet], Report)})
 
@@ -143,18 +144,20 @@ def _written(
     return outcomes
 
 
-def _tasks(labeller: Labeller, tiles: Sequence[Tile], parts: Sequence[Path]) -> list[partial[Report]]:
+def _tasks(labeller: Labeller, tiles: Sequence[Tile], parts: Sequence[Path]) -> list[TwoSteps[Report]]:
     """The fullest tile speaks for its file in the check that the model suits it."""
     fullest = max(tiles, key=lambda tile: tile.points)
     return [
-        partial(_label_once, labeller, tile, part, check_model=tile is fullest)
+        partial(_read, labeller, tile, part, check_model=tile is fullest)
         for tile, part in zip(tiles, parts, strict=True)
     ]
 
 
-def _label_once(labeller: Labeller, tile: Tile, part: Path, check_model: bool) -> Report:
-    saved = progress.load_tile(part)
-    return saved[1] if saved else labeller.label(tile, part, check_model)
+def _read(labeller: Labeller, tile: Tile, part: Path, check_model: bool) -> Callable[[], Report]:
+    """Read a tile, unless a stopped run has labelled it, and give what remains to be done."""
+    if saved := progress.load_tile(part):
+        return lambda: saved[1]
+    return partial(labeller.label, *tile.read_with_rows(), part, check_model)
 
 
 def _total(sheet: Sheet, outcomes: Sequence[Outcome]) -> Outcome:

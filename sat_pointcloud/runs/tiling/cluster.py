@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from operator import call
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 from uuid import uuid4
@@ -19,7 +20,7 @@ from sat_pointcloud import __version__
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.extras import install_command
 from sat_pointcloud.io.safety import check_writable
-from sat_pointcloud.kernels.threads import thread_count, thread_limit
+from sat_pointcloud.kernels.threads import read_ahead, thread_count, thread_limit
 from sat_pointcloud.runs.resources import Resources
 
 if TYPE_CHECKING:
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
+
+TwoSteps = Callable[[], Callable[[], Outcome]]  # a light first step, which gives the second
 
 _VERSION = "sat_pointcloud:__version__"
 _CONNECT_SECONDS = 10
@@ -51,6 +54,11 @@ class Runner:
         """Like `map`, but bad input is the outcome of its own item, and does not stop the others."""
         return self.map(partial(_attempt, task), items)
 
+    def attempt_in_two(self, tasks: Sequence[TwoSteps[Outcome]]) -> list[Outcome | SatpcError]:
+        """The first step of each task overlaps the second of the one before."""
+        seconds = read_ahead(_attempt(call, task) for task in tasks)
+        return [second if isinstance(second, SatpcError) else _attempt(call, second) for second in seconds]
+
     def batch_size(self) -> int:
         """How many files to work on together."""
         return 1
@@ -72,13 +80,16 @@ class DaskRunner(Runner):
                 while len(futures) >= _TASKS_PER_WORKER * self._workers():
                     outcomes.append(futures.popleft().result())
                 # Inside a partial, Dask leaves an item alone: it would search a tuple for tasks of its own.
-                call = partial(_alone, self._threads, partial(task, item))
-                futures.append(self._client.submit(call, key=f"satpc-{uuid4().hex}"))
+                job = partial(_alone, self._threads, partial(task, item))
+                futures.append(self._client.submit(job, key=f"satpc-{uuid4().hex}"))
             return outcomes + [future.result() for future in futures]
         except KilledWorker:
             raise SatpcError(
                 "Several workers died on one task, most likely for lack of memory: lower --max-memory."
             ) from None
+
+    def attempt_in_two(self, tasks: Sequence[TwoSteps[Outcome]]) -> list[Outcome | SatpcError]:
+        return self.attempt(_both_steps, tasks)
 
     def batch_size(self) -> int:
         return _FILES_PER_WORKER * self._workers()
@@ -93,7 +104,8 @@ def running(
 ) -> Iterator[Runner]:
     """The runner that `resources` asks for. Every worker must read `inputs` and write in `folders`."""
     if not resources.uses_dask:
-        yield Runner()
+        with thread_limit(threads):
+            yield Runner()
         return
     try:
         import dask.config
@@ -218,10 +230,14 @@ def _fault(system: str, scans: Sequence[str], folders: Sequence[str]) -> str | N
     return None
 
 
-def _alone(threads: int | None, call: Callable[[], Outcome]) -> Outcome:
+def _alone(threads: int | None, job: Callable[[], Outcome]) -> Outcome:
     """A worker with many threads still holds one tile at a time, and gives that tile its cores."""
     with _one_at_a_time, thread_limit(threads):
-        return call()
+        return job()
+
+
+def _both_steps(task: TwoSteps[Outcome]) -> Outcome:
+    return task()()
 
 
 def _attempt(task: Callable[[Item], Outcome], item: Item) -> Outcome | SatpcError:

@@ -21,9 +21,10 @@ from sat_pointcloud.model_file import Model
 from sat_pointcloud.runs.products.store import Stored
 from sat_pointcloud.runs.products.surroundings import Surroundings
 from sat_pointcloud.runs.tiling import progress
+from sat_pointcloud.runs.tiling.embeddings import Embeddings
 from sat_pointcloud.runs.tiling.seeding import Seeding
 from sat_pointcloud.runs.tiling.spill import CHUNK_POINTS
-from sat_pointcloud.runs.tiling.tiles import Tile
+from sat_pointcloud.runs.tiling.workspace import Workspace
 
 _LABELLED = np.dtype([("row", np.uint32), ("label", np.int32), ("confidence", np.float32)])
 _FILL_POINTS = 1 << 20
@@ -37,11 +38,15 @@ class Labeller:
     seeding: Seeding
     options: Options
     place: Callable[[Any], str]  # see `Report`
+    embeddings: Embeddings
 
-    def label(self, tile: Tile, path: Path, check_model: bool) -> Report:
-        """Save the labels of the tile's own points at `path`, and count them."""
+    @classmethod
+    def of(cls, space: Workspace, model: Model | None, seeding: Seeding) -> Labeller:
+        return cls(model, seeding, space.options, space.report.place, space.embeddings)
+
+    def label(self, cloud: Cloud, rows: np.ndarray, path: Path, check_model: bool) -> Report:
+        """Save the labels of a tile's own points at `path`, and count them. See `Tile.read_with_rows`."""
         report = Report(place=self.place)
-        cloud, rows = tile.read_with_rows()
         labelled = np.empty(len(rows), _LABELLED)
         if len(rows):
             if check_model:
@@ -56,7 +61,7 @@ class Labeller:
     def _result(self, cloud: Cloud, report: Report) -> Result:
         counts = LabelCounts.of(cloud, self.options)
         if self.model and counts.unlabelled:
-            return pipeline.apply(self.model, cloud, self.options, report)
+            return pipeline.apply(self.model, cloud, self.options, report, self.embeddings.recall)
         if not self.model and len(counts.seeds) > 1:
             return pipeline.refine(cloud, self.options, report=report)
         nothing = np.empty(0, np.intp)  # a tile may be fully labelled, or all of one class

@@ -18,7 +18,7 @@ from sat_pointcloud.runs.tiling.survey import Sheet, Survey
 
 Source = Callable[[], Cloud]
 
-_SLACK = 2.0  # metres; more than a seed may lie from its point
+SLACK = 2.0  # metres; more than a seed may lie from its point
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Seeding:
         return Counter(code for file in self.files for code in file.codes.tolist())
 
     def touches(self, sheet: Sheet) -> bool:
-        return bool(sheet.bounds.grown(_SLACK).meets(self._bounds).any())
+        return bool(sheet.bounds.grown(SLACK).meets(self._bounds).any())
 
     def laid_over(self, cloud: Cloud) -> Cloud:
         return self.place(cloud)[0] if self.files else cloud

@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from sat_pointcloud.core.box import Box
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.io import Scan
+from sat_pointcloud.kernels.threads import read_ahead
 from sat_pointcloud.lidar.seeds import masks
 from sat_pointcloud.lidar.seeds.label_counts import LabelCounts
 from sat_pointcloud.runs.tiling.outline import Outline
@@ -42,7 +43,7 @@ class Sheet:
         counts, bounds, squares = LabelCounts(Counter(), 0), Box.around(np.empty((0, 2))), []
         non_finite: Counter[int] = Counter()
         checksum, outline = 0, Outline.empty() if outlined else None
-        for chunk in scan.chunks():
+        for chunk in read_ahead(scan.chunks()):
             for array in chunk.arrays().values():
                 checksum = zlib.crc32(np.ascontiguousarray(array).data, checksum)
             finite = masks.finite(chunk)
@@ -110,7 +111,8 @@ def _squares(xyz: np.ndarray) -> np.ndarray:
     column, row = (
         np.floor(xyz[:, axis] / REACH).clip(-_FARTHEST, _FARTHEST).astype(np.int64) for axis in (0, 1)
     )
-    return np.unique(column * _COLUMN + row)
+    keys = column * _COLUMN + row
+    return np.unique(keys[np.diff(keys, prepend=keys[:1] - 1) != 0])  # most lie in the square of the last
 
 
 def _adjoining(sheets: Sequence[Sheet]) -> csr_array:

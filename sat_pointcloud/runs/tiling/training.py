@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial, reduce
 from operator import add
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,17 +15,23 @@ from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.lidar.seeds.label_counts import LabelCounts
 from sat_pointcloud.lidar.spatial.gauge import Gauge
+from sat_pointcloud.lidar.stock.recognition import embed
 from sat_pointcloud.model_file import Model
 from sat_pointcloud.runs import learning
 from sat_pointcloud.runs.learning import Measured
-from sat_pointcloud.runs.tiling.seeding import Seeding, Source
+from sat_pointcloud.runs.tiling.seeding import SLACK, Seeding, Source
 from sat_pointcloud.runs.tiling.survey import Sheet
 from sat_pointcloud.runs.tiling.workspace import Workspace
 
-Piece = TypeVar("Piece")
+Item = TypeVar("Item")
 
 _SPREAD = 8  # pieces that stand for a class which is labelled all over
 _PLENTY = 10_000  # seeds of one class: several times what training keeps
+
+
+class Piece(NamedTuple):
+    read: Source
+    skim: Source  # enough to count and to measure it, and quicker
 
 
 def train(space: Workspace, seeding: Seeding, to_save: bool = False) -> Model:
@@ -45,7 +51,10 @@ def train(space: Workspace, seeding: Seeding, to_save: bool = False) -> Model:
         space.report.warnings += seeding.warnings(survey, matches)
         taught = _teachers(measured, [each.counts for each in measured], options)
     others = [each for each in measured if each not in taught] if is_one_file else []
-    return learning.learn(taught, options, space.report, space.runner.map, to_save=to_save, others=others)
+    embedder = embed if to_save else space.embeddings.keep
+    return learning.learn(
+        taught, options, space.report, space.runner.map, to_save=to_save, others=others, embedder=embedder
+    )
 
 
 def check_seeds(space: Workspace, seeding: Seeding) -> None:
@@ -53,7 +62,7 @@ def check_seeds(space: Workspace, seeding: Seeding) -> None:
     _count_seeds(space, seeding, _pieces(space, list(filter(seeding.touches, space.survey.sheets))))
 
 
-def choose(pieces: Sequence[Piece], label_counts: Sequence[LabelCounts], with_stock: bool) -> list[Piece]:
+def choose(pieces: Sequence[Item], label_counts: Sequence[LabelCounts], with_stock: bool) -> list[Item]:
     """Every piece with a scarce class, and an even spread of those with a plentiful one.
 
     If the stock model may be needed, it gets an even spread of all the pieces.
@@ -64,7 +73,7 @@ def choose(pieces: Sequence[Piece], label_counts: Sequence[LabelCounts], with_st
     return [pieces[number] for number in sorted(chosen)]
 
 
-def _teachers(pieces: Sequence[Piece], label_counts: Sequence[LabelCounts], options: Options) -> list[Piece]:
+def _teachers(pieces: Sequence[Item], label_counts: Sequence[LabelCounts], options: Options) -> list[Item]:
     return choose(pieces, label_counts, reduce(add, label_counts).may_need_stock(options))
 
 
@@ -79,26 +88,26 @@ def _spread(counts: np.ndarray) -> set[int]:
     return set(np.flatnonzero(counts).tolist())
 
 
-def _pieces(space: Workspace, sheets: Sequence[Sheet]) -> list[Source]:
+def _pieces(space: Workspace, sheets: Sequence[Sheet]) -> list[Piece]:
     """Clouds that cover these sheets.
 
     A site that fits in memory is one cloud, and so gets the very model that it would get as one file.
     """
     wanted, capacity = set(sheets), space.resources.capacity(space.options)
-    pieces: list[Source] = []
+    pieces: list[Piece] = []
     sizes: list[int] = []
     to_cut: list[Sheet] = []
     for site in space.survey.sites:
         if (size := sum(sheet.scan.count for sheet in site)) > capacity:
             to_cut += [sheet for sheet in site if sheet in wanted]
         elif wanted.intersection(site):
-            pieces.append(partial(_merged, [sheet.scan for sheet in site]))
+            pieces.append(Piece(*[partial(_merged, [sheet.scan for sheet in site])] * 2))
             sizes.append(size)
     space.resources.check_workers_fit(space.options, sizes)  # a whole site may be larger than any tile
     for tiles in space.tiles(to_cut):
         if isinstance(tiles, SatpcError):
             raise tiles
-        pieces += [tile.read for tile in tiles]
+        pieces += [Piece(tile.read, partial(tile.skim, SLACK)) for tile in tiles]
     return pieces
 
 
@@ -107,12 +116,12 @@ def _merged(scans: Sequence[io.Scan]) -> Cloud:
 
 
 def _measured(
-    space: Workspace, seeding: Seeding, pieces: Sequence[Source]
+    space: Workspace, seeding: Seeding, pieces: Sequence[Piece]
 ) -> tuple[list[Measured], list[io.Matches]]:
     with space.report.stage("seeds"):
-        found = space.runner.map(partial(_measure, seeding), pieces)
+        found = space.runner.map(partial(_measure, seeding), [piece.skim for piece in pieces])
     measured = [
-        Measured(seeding.source(piece), counts, gauge)
+        Measured(seeding.source(piece.read), counts, gauge)
         for piece, (counts, gauge, _) in zip(pieces, found, strict=True)
     ]
     return measured, [matches for *_, matches in found]
@@ -123,8 +132,8 @@ def _measure(seeding: Seeding, read: Source) -> tuple[LabelCounts, Gauge | None,
     return *learning.measure(cloud, seeding.options), matches
 
 
-def _count_seeds(space: Workspace, seeding: Seeding, pieces: Sequence[Source]) -> list[LabelCounts]:
+def _count_seeds(space: Workspace, seeding: Seeding, pieces: Sequence[Piece]) -> list[LabelCounts]:
     with space.report.stage("seeds"):
-        counted = space.runner.map(seeding.count, pieces)
+        counted = space.runner.map(seeding.count, [piece.skim for piece in pieces])
         space.report.warnings += seeding.warnings(space.survey, [matches for _, matches in counted])
     return [counts for counts, _ in counted]

@@ -15,6 +15,7 @@ from sat_pointcloud.core.report import Report
 from sat_pointcloud.io.safety import check_room
 from sat_pointcloud.runs.resources import Resources
 from sat_pointcloud.runs.tiling.cluster import Runner
+from sat_pointcloud.runs.tiling.embeddings import Embeddings
 from sat_pointcloud.runs.tiling.spill import RECORD_BYTES, Spill
 from sat_pointcloud.runs.tiling.survey import Sheet, Survey
 from sat_pointcloud.runs.tiling.tiles import Tile, cut
@@ -38,6 +39,10 @@ class Workspace:
     def new_path(self, suffix: str) -> Path:
         return self.scratch / f"{next(self._numbers)}{suffix}"
 
+    @property
+    def embeddings(self) -> Embeddings:
+        return Embeddings(self.scratch)
+
     def tiles(self, sheets: Sequence[Sheet]) -> list[list[Tile] | SatpcError]:
         """The tiles of each sheet. They can be read until `keep_only` lets go of their files."""
         with self.report.stage("spill"):
@@ -50,10 +55,14 @@ class Workspace:
         """Free the disk of all spills but those of these sheets."""
         for sheet in [sheet for sheet in self._spills if sheet not in sheets]:
             self._spills.pop(sheet).remove()
+            if sheet.scan.decoded:
+                sheet.scan.decoded.unlink(missing_ok=True)
 
     def _spill(self, sheets: Sequence[Sheet]) -> None:
         missing = [sheet for sheet in sheets if sheet not in self._spills]
         check_room(self.scratch, RECORD_BYTES * sum(sheet.scan.count for sheet in missing))
+        for sheet in missing:  # each is read again to be written
+            sheet.scan.decoded = sheet.scan.decoded or self.new_path(".records")
         writes = [partial(Spill.write, sheet.scan, self.new_path(".points")) for sheet in missing]
         self._spills.update(zip(missing, self.runner.map(call, writes), strict=True))
 
