@@ -7,9 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from sat_pointcloud.kernels.threads import kernel
+from sat_pointcloud.kernels.threads import in_blocks, kernel
 from sat_pointcloud.kernels.vectors import LANES, floats_at, integers_at, lanes, padded, store, take
 from sat_pointcloud.lidar.spatial.columns import Columns
+
+_CACHED_ROWS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +40,15 @@ class FeatureTable:
 
     def rows(self, points: np.ndarray) -> np.ndarray:
         """(points, width)"""
-        columns = np.empty((self.width, padded(len(points))), np.float32)
-        gather(self.layout, self.z, np.ascontiguousarray(points, np.int32), 0, len(points), columns)
-        return columns[:, : len(points)].T.copy()
+        points, rows = np.ascontiguousarray(points, np.int32), np.empty((len(points), self.width), np.float32)
+
+        def fill(start: int, stop: int) -> None:
+            columns = np.empty((self.width, padded(stop - start)), np.float32)
+            gather(self.layout, self.z, points, start, stop, columns)
+            rows[start:stop] = columns[:, : stop - start].T
+
+        in_blocks(fill, len(points), size=_CACHED_ROWS)
+        return rows
 
 
 @kernel

@@ -17,9 +17,9 @@ from sat_pointcloud.lidar.forest.growing import column_order, grow
 from sat_pointcloud.lidar.forest.voting import vote
 
 USUAL_TRIES = 16
+GROUP = 16  # trees that share their rows, and an order of the columns
 
 _GOLDEN_STEP = 0.618034  # staggers the tickets of classes of one size
-_GROUP = 16  # trees that share their rows, and an order of the columns
 _BATCH_ROWS = 4096  # so that one call grows many small trees
 
 
@@ -55,7 +55,7 @@ class Forest:
         rows of each class should stand in an order that says nothing of them, such as the `lottery`'s.
         Those of rank -1 are left out. `weights` are of whole classes.
         """
-        members, turns = [np.flatnonzero(ranks == rank) for rank in range(classes)], -(-trees // _GROUP)
+        members, turns = [np.flatnonzero(ranks == rank) for rank in range(classes)], -(-trees // GROUP)
         forests = []
         for turn in range(turns):
             columns = column_order(rows.shape[1], turn)
@@ -70,9 +70,9 @@ class Forest:
                 tickets[order],
                 (1.0 if weights is None else weights) / np.maximum(sizes, 1),
             )
-            first, batch = turn * _GROUP, max(1, _BATCH_ROWS // len(chosen))
+            first, batch = turn * GROUP, max(1, _BATCH_ROWS // len(chosen))
             for arrays in in_blocks(
-                _grow_from, min(_GROUP, trees - first), first, *lesson, tries, min_rows, size=batch
+                _grow_from, min(GROUP, trees - first), first, *lesson, tries, min_rows, size=batch
             ):
                 forest = cls(*arrays)
                 forests.append(replace(forest, feature=columns[forest.feature].astype(np.uint32)))
@@ -80,7 +80,7 @@ class Forest:
         if not most_rows or max(map(len, members)) <= most_rows:
             return forest
         # The first trees may settle a vote, so between them they must have seen all the rows.
-        return replace(forest, roots=forest.roots[np.argsort(np.arange(trees) % _GROUP, kind="stable")])
+        return replace(forest, roots=forest.roots[np.argsort(np.arange(trees) % GROUP, kind="stable")])
 
     @classmethod
     def joined(cls, forests: Sequence[Forest]) -> Forest:

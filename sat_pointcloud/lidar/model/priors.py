@@ -27,8 +27,8 @@ def class_priors(
     Seeds placed on mistakes already show where a rare class ends. Priors would only eat into it, so they
     fade as the seeds grow less typical.
     """
-    seeds, unlabelled = samples.featureless.seeds, samples.unlabelled
-    votes = forest.predict(FeatureTable.of(unlabelled.features))
+    seeds, unlabelled = samples.seeds, samples.unlabelled
+    votes = forest.predict(FeatureTable.of(unlabelled.features()))
     votes = normalised(weighed(votes, unlabelled.parts, affinity, forest.untaught))
     counts = np.maximum((seeds.codes == codes[:, None]).sum(axis=1), 1)
     priors = np.ones(len(counts))
@@ -37,7 +37,7 @@ def class_priors(
         priors = (sizes / counts) ** (_CORRECTING_POWER if correcting else _POWER)
     all_clicked = not seeds.automatic.any() and np.isin(codes, seeds.codes).all()
     if all_clicked and len(votes) and _FEWEST_CLICKS <= len(seeds.codes) <= _MOST_CLICKS:
-        others = unlabelled.features[winners(unlabelled.tickets, _COMPARED)]
+        others = unlabelled.features(winners(unlabelled.tickets, _COMPARED))
         typicality = np.average(_typicality(samples.seeds, FeatureTable.of(others), priors), weights=sizes)
         priors **= np.interp(typicality, (_HARD, _TYPICAL), (0, 1))
     return priors / priors.max()
@@ -53,10 +53,10 @@ def _typicality(seeds: Samples, others: FeatureTable, priors: np.ndarray) -> np.
     for fold in range(_FOLDS):
         held = order[fold::_FOLDS]
         known = np.setdiff1d(order, held)
-        forest = Forest.fit(seeds.features[known], ranks[known], len(priors), _FOLD_TREES)
+        forest = Forest.fit(seeds.features(known), ranks[known], len(priors), _FOLD_TREES)
         votes = forest.predict(others)
         classes = (votes * priors).argmax(axis=1)
-        for seed, own in zip(held, forest.predict(FeatureTable.of(seeds.features[held])), strict=True):
+        for seed, own in zip(held, forest.predict(FeatureTable.of(seeds.features(held))), strict=True):
             rank = ranks[seed]
             leads = np.sign(own[rank] - votes[classes == rank, rank])
             beaten[seed] = (1 + leads.sum() / (len(leads) + 1)) / 2

@@ -70,7 +70,7 @@ class Evidence:
     """How many points the stock model takes for each part: in each class, and among the unlabelled."""
 
     def __init__(self, samples: Samples, counts: LabelCounts) -> None:
-        self.counts, self.samples = counts, samples.featureless.take(~samples.automatic)
+        self.counts, self.samples = counts, samples.take(~samples.automatic)
         self.labelled = {
             code: count * self._parts_of(self.samples.codes == code) for code, count in counts.seeds.items()
         }

@@ -30,8 +30,8 @@ def misfits(seeds: Samples) -> list[tuple[int, int]]:
     votes = np.zeros((len(ranks), len(codes)), np.float32)
     for fold in range(_FOLDS):
         held = checked & (turn % _FOLDS == fold)
-        forest = Forest.fit(seeds.features[known & ~held], ranks[known & ~held], len(codes), _FOLD_TREES)
-        votes[held] = forest.predict(FeatureTable.of(seeds.features[held]))
+        forest = Forest.fit(seeds.features(known & ~held), ranks[known & ~held], len(codes), _FOLD_TREES)
+        votes[held] = forest.predict(FeatureTable.of(seeds.features(held)))
     own, rival = votes[np.arange(len(ranks)), ranks], votes.max(axis=1)
     rows = np.flatnonzero((own < _OWN_VOTE) & (rival > _RIVAL_VOTE))
     return [(int(row), int(codes[votes[row].argmax()])) for row in rows[np.argsort(-rival[rows])]]

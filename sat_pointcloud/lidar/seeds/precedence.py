@@ -49,7 +49,7 @@ def _replaced_by(rival: int, codes: Collection[int], samples: Samples) -> set[in
     """The classes that the rival's clicks cannot be told from. A standard class can replace only "other"."""
     twins, touched = set(), {OTHER}
     for code in {*codes} & {OTHER} if kind_of(rival) in STANDARD else codes:
-        clicks, found = _clicks_on(code, rival, samples), samples.features[_found(code, samples)]
+        clicks, found = _clicks_on(code, rival, samples), samples.features(_found(code, samples))
         if len(clicks) >= _FEWEST_JURORS:
             touched.add(code)
         if len(clicks) >= _FEWEST_TWINS and len(found) and np.median(_votes_for(clicks, found)) > _YIELD:
@@ -70,9 +70,9 @@ def _survivors(code: int, rivals: set[int], samples: Samples) -> np.ndarray:
         clicks = _clicks_on(code, rival, samples)
         if len(clicks) >= _INSISTENT:
             for _ in range(_ROUNDS):  # look-alikes among the jurors shield one another at first
-                rows = rows[_votes_for(clicks, samples.features[rows]) < _YIELD]
+                rows = rows[_votes_for(clicks, samples.features(rows)) < _YIELD]
         elif len(rows) and (kind_of(rival) not in STANDARD or code == OTHER):
-            votes = _votes_for(clicks, samples.features[rows])
+            votes = _votes_for(clicks, samples.features(rows))
             rows = rows[votes <= max(_YIELD, np.median(votes))]  # a few clicks may be slips
     return rows
 
@@ -83,7 +83,7 @@ def _found(code: int, samples: Samples) -> np.ndarray:
 
 def _clicks_on(code: int, rival: int, samples: Samples) -> np.ndarray:
     """The features of the rival's clicks on what was taken for this class."""
-    return samples.features[~samples.automatic & (samples.codes == rival) & (samples.taken_for == code)]
+    return samples.features(~samples.automatic & (samples.codes == rival) & (samples.taken_for == code))
 
 
 def _thinned(samples: Samples, allowed: np.ndarray, most: int) -> Samples:
@@ -99,8 +99,8 @@ def _disputed(samples: Samples, among: np.ndarray) -> np.ndarray:
     """(m,) bool: the automatic seeds that the user's own would clearly give another class."""
     own, found = samples.take(~samples.automatic).seeds, np.flatnonzero(samples.automatic & among)
     codes, ranks = np.unique(as_one_vegetation(own.codes), return_inverse=True)
-    forest = Forest.fit(own.features, ranks, len(codes), _DISPUTE_TREES)
-    votes = forest.predict(FeatureTable.of(samples.features[found]))
+    forest = Forest.fit(own.features(), ranks, len(codes), _DISPUTE_TREES)
+    votes = forest.predict(FeatureTable.of(samples.features(found)))
     backing = votes[np.arange(len(found)), np.searchsorted(codes, as_one_vegetation(samples.codes[found]))]
     return np.isin(np.arange(len(among)), found[backing < _DISPUTED * votes.max(axis=1)])
 

@@ -20,7 +20,8 @@ _ALIKE = 0.7  # the overlap of two points' probabilities
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    features: np.ndarray
+    table: np.ndarray  # features. They are most of the bytes, so `take` shares them.
+    table_rows: np.ndarray
     codes: np.ndarray  # NO_LABEL for the points that show what the rest of the scan is like
     automatic: np.ndarray  # bool: labelled by the stock model, or by the last result
     parts: np.ndarray  # (m, parts) what the stock model takes each for
@@ -43,9 +44,8 @@ class Samples:
             points, codes = np.r_[points, more], np.r_[codes, automatic[more]]
         parts, previous = seeded.stock.parts[points], seeded.previous
         return cls(
-            features=seeded.features.rows(points)
-            if with_features
-            else np.empty((len(points), 0), np.float32),
+            table=seeded.features.rows(points) if with_features else np.empty((len(points), 0), np.float32),
+            table_rows=np.arange(len(points)),
             codes=codes,
             automatic=np.arange(len(points)) >= given,
             parts=parts,
@@ -65,16 +65,15 @@ class Samples:
     def unlabelled(self) -> Samples:
         return self.take(self.codes < 0)
 
-    @property
-    def featureless(self) -> Samples:
-        """The same rows, cheap to take from: the features are most of their bytes."""
-        return replace(self, features=self.features[:, :0])
+    def features(self, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+        return self.table.take(self.table_rows[rows], axis=0)
 
     def take(self, rows: np.ndarray) -> Samples:
-        return Samples(*(getattr(self, field.name)[rows] for field in fields(self)))
+        return Samples(self.table, *(getattr(self, field.name)[rows] for field in fields(self)[1:]))
 
     def plus(self, other: Samples) -> Samples:
         """The samples of two scenes together, no more of them than one scene gives."""
+        other = replace(other, table_rows=other.table_rows + len(self.table))
         both = Samples(
             *(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self))
         )
@@ -85,7 +84,8 @@ class Samples:
                 (np.flatnonzero(both.automatic), _MAX_AUTOMATIC),
             )
         ]
-        return both.take(np.concatenate(kept))
+        both = both.take(np.concatenate(kept))
+        return replace(both, table=both.features(), table_rows=np.arange(len(both.codes)))
 
 
 def _is_loose(seeded: SeededScene, points: np.ndarray) -> np.ndarray:

@@ -49,7 +49,7 @@ def _svm_scores(seeded: SeededScene, seeds: Samples, codes: np.ndarray) -> np.nd
     from sklearn.svm import LinearSVC
 
     svm = make_pipeline(StandardScaler(), LinearSVC(class_weight="balanced", dual=False))
-    svm.fit(seeds.features, np.searchsorted(codes, seeds.codes))
+    svm.fit(seeds.features(), np.searchsorted(codes, seeds.codes))
     blocks = in_blocks(
         lambda *span: svm.predict(seeded.features.rows(np.arange(*span))), len(seeded.scene), size=SMALL_BLOCK
     )

@@ -18,8 +18,10 @@ def priors_from(choose, draw):
     codes = np.full(POINTS, NO_LABEL)
     codes[choose(common, rng)], codes[rng.choice(rare, 20, replace=False)] = 0, 1
     no, parts = np.zeros(POINTS, bool), np.ones((POINTS, 1), np.float32)
-    samples = Samples(features, codes, no, parts, codes, no, no, trait, rng.permutation(POINTS), features)
-    forest = Forest.fit(samples.seeds.features, samples.seeds.codes, 2, 32)
+    samples = Samples(
+        features, np.arange(POINTS), codes, no, parts, codes, no, no, trait, rng.permutation(POINTS), features
+    )
+    forest = Forest.fit(samples.seeds.features(), samples.seeds.codes, 2, 32)
     return class_priors(forest, np.ones((1, 2), np.float32), np.arange(2), samples, correcting=False)
 
 
