@@ -20,6 +20,11 @@ DATA = HERE.parents[1] / "shared" / "data"
 SAMPLE = HERE.parent / "sample_las" / "village.laz"
 SATPC = [sys.executable, "-m", "sat_pointcloud"]
 LARGEST_SCENE = "ahn3-delft"
+WITHOUT_AVX_512 = {  # for our kernels, numpy 2.4 and its BLAS
+    "SATPC_NO_AVX512": "1",
+    "NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR",
+    "OPENBLAS_CORETYPE": "Haswell",
+}
 
 # pip gave the peers their bytecode. A checkout gets its own on the first turn, unless this forbids it.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
@@ -31,6 +36,23 @@ def argument_parser(description: str | None) -> argparse.ArgumentParser:
         "--data", type=Path, default=DATA, help="the folder that holds scenes, wide, tiles and tabular"
     )
     return parser
+
+
+def add_processor_flag(parser: argparse.ArgumentParser) -> None:
+    class WithoutAvx512(argparse.Action):
+        def __call__(self, *_) -> None:
+            os.environ.update(WITHOUT_AVX_512)
+
+    parser.add_argument("--no-avx512", nargs=0, action=WithoutAvx512, help="as on most laptops")
+
+
+def install_wheel(folder: Path) -> Path:
+    """Build the project and install it in a new folder, from which later commands then take it."""
+    target = folder / "wheel"
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", target, HERE.parent]
+    subprocess.run(pip, check=True, capture_output=True)
+    os.environ["PYTHONPATH"] = str(target)
+    return target
 
 
 def scenes(data: Path, pattern: str = "*", folder: str = "scenes") -> list[Path]:

@@ -9,7 +9,16 @@ from pathlib import Path
 
 import laspy
 import numpy as np
-from common import SATPC, argument_parser, median_seconds, print_header, print_row, scenes, write_clicked
+from common import (
+    SATPC,
+    argument_parser,
+    install_wheel,
+    median_seconds,
+    print_header,
+    print_row,
+    scenes,
+    write_clicked,
+)
 
 
 def main() -> None:
@@ -19,7 +28,7 @@ def main() -> None:
     arguments = parser.parse_args()
 
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
+        install_wheel(folder := Path(name))
         write_clicked(scenes(arguments.data, arguments.scene)[0], folder / "in.las")
         pipeline = subprocess.check_output([*SATPC, "pipeline", "in.las", "stage.las"], cwd=folder)
         (folder / "pipeline.json").write_bytes(pipeline)

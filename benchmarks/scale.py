@@ -1,6 +1,6 @@
-"""How `satpc classify` scales: time with size, memory under a limit, and seams between files and tiles.
+"""How `satpc classify` scales: time and memory on a large file, and seams between files and tiles.
 
-Large scans are mosaics of `ahn3-delft`, mirrored so that the copies join, with 20 clicks a class in the first
+Large scans are mosaics of `ahn3-delft`, mirrored so that the copies join, with any clicks in the first
 copy. Memory is read from /proc, so that part needs Linux.
 
 `--only survey --folder DIR` classifies 200 million points, and a tenth of that, on a Dask cluster on this
@@ -8,7 +8,9 @@ machine. It runs only when asked for, keeps about 2 GB in DIR, and takes up a st
 """
 
 import os
+import shutil
 import subprocess
+import sys
 import tempfile
 import time
 from contextlib import suppress
@@ -19,15 +21,17 @@ import laspy
 import numpy as np
 import psutil
 from common import (
+    HERE,
     LARGEST_SCENE,
     SATPC,
+    add_processor_flag,
     argument_parser,
+    install_wheel,
     median_seconds,
     peak_resident,
     print_header,
     print_row,
     scenes,
-    seconds,
     write_bare,
     write_clicked,
     write_mosaic,
@@ -44,16 +48,6 @@ def classify(source: str, target: str, *flags: str) -> list[str]:
     return [*SATPC, "classify", source, target, "--quiet", *flags]
 
 
-def time_by_size(folder: Path) -> None:
-    counts = [write_mosaic(folder / "clicked.las", copies, folder / f"{copies}.las") for copies in (1, 10)]
-    small = median_seconds({"small": classify("1.las", "out.las")}, folder, runs=3)["small"]
-    large = seconds(classify("10.las", "out.las"), folder)
-    print_header("Points", "Seconds", "µs a point", "Beside the first")
-    for points, took in zip(counts, (small, large), strict=True):
-        ratio = (took / points) / (small / counts[0])
-        print_row(f"{points:,}", f"{took:.1f}", f"{took / points * 1e6:.2f}", f"{ratio:.2f}×")
-
-
 def peak_bytes(command: list[str], folder: Path) -> int:
     """The peak resident memory of a command's processes, added up as if all had peaked at once."""
     peaks = {}
@@ -68,13 +62,39 @@ def peak_bytes(command: list[str], folder: Path) -> int:
     return sum(peaks.values())
 
 
-def memory_under_limit(folder: Path, copies: int, limit: str) -> None:
-    points = write_mosaic(folder / "clicked.las", copies, folder / "large.laz")
-    start = time.perf_counter()
-    peak = peak_bytes(classify("large.laz", "out.laz", "--max-memory", limit), folder)
-    took = time.perf_counter() - start
-    print_header("Points, LAZ to LAZ", "`--max-memory`", "Peak memory", "Seconds", "µs a point")
-    print_row(f"{points:,}", limit, f"{peak / 1e9:.2f} GB", f"{took:.0f}", f"{took / points * 1e6:.2f}")
+def large_file(folder: Path, copies: int, limit: str) -> None:
+    """LAZ to LAZ. PDAL's ground filters join in if it is on the path."""
+    write_bare(folder / "clicked.las", folder / "bare.laz")
+    points = write_mosaic(folder / "bare.laz", copies, folder / "large.laz")
+    write_mosaic(folder / "clicked.las", copies, folder / "large_clicked.laz")
+    small = median_seconds({"": classify("bare.laz", "out.laz")}, folder, runs=5)[""]
+    commands = {
+        f"`--max-memory {limit}`, no labels": classify("large.laz", "out.laz", "--max-memory", limit),
+        "The same, with clicks": classify("large_clicked.laz", "out.laz", "--max-memory", limit),
+    }
+    if shutil.which("pdal"):
+        commands["PDAL's `elm` and `smrf`"] = [
+            sys.executable,
+            HERE / "peer_ground.py",
+            "large.laz",
+            "out.laz",
+        ]
+    print_header("LAZ to LAZ", "Points", "Seconds", "µs a point", "Beside the first", "Peak memory")
+    usual = small / (points // copies)
+    print_row("One copy, no labels", f"{points // copies:,}", f"{small:.1f}", f"{usual * 1e6:.2f}", "", "")
+    for name, command in commands.items():
+        start = time.perf_counter()
+        peak = peak_bytes(command, folder)
+        took = time.perf_counter() - start
+        each = took / points
+        print_row(
+            name,
+            f"{points:,}",
+            f"{took:.0f}",
+            f"{each * 1e6:.2f}",
+            f"{each / usual:.2f}×",
+            f"{peak / 1e9:.2f} GB",
+        )
 
 
 def seams(folder: Path, tiles: list[Path]) -> None:
@@ -157,13 +177,14 @@ def distance_to_edge(xy: np.ndarray) -> np.ndarray:
 
 def main() -> None:
     parser = argument_parser(__doc__)
-    parser.add_argument("--only", choices=["time", "memory", "seams", "tiles", "survey"])
-    parser.add_argument("--scene", default=LARGEST_SCENE, help="for time and memory")
-    parser.add_argument("--copies", type=int, default=32, help="of the scene, for memory")
+    parser.add_argument("--only", choices=["large", "seams", "tiles", "survey"])
+    parser.add_argument("--scene", default=LARGEST_SCENE, help="for the large file")
+    parser.add_argument("--copies", type=int, default=32, help="of the scene, in the large file")
     parser.add_argument("--max-memory", default="2GB")
     parser.add_argument("--points", type=int, default=200_000_000, help="of the survey")
     parser.add_argument("--workers", type=int, default=2, help="for the survey")
     parser.add_argument("--folder", type=Path, help="where the survey and its progress are kept")
+    add_processor_flag(parser)
     arguments = parser.parse_args()
     tiles = sorted((arguments.data / "tiles").glob("*.laz"))
     if arguments.only == "survey":
@@ -173,11 +194,10 @@ def main() -> None:
         return
 
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
+        install_wheel(folder := Path(name))
         write_clicked(scenes(arguments.data, arguments.scene)[0], folder / "clicked.las")
         parts = {
-            "time": lambda: time_by_size(folder),
-            "memory": lambda: memory_under_limit(folder, arguments.copies, arguments.max_memory),
+            "large": lambda: large_file(folder, arguments.copies, arguments.max_memory),
             "seams": lambda: seams(folder, tiles),
             "tiles": lambda: scenes_in_tiles(
                 folder, scenes(arguments.data) + scenes(arguments.data, "*", "wide")

@@ -4,10 +4,10 @@ whole   One scene, LAS to LAS, on all cores, with 20 clicks a class and with no 
         and a floor that no classifier can get under: it reads with laspy, finds each point's 10 nearest
         neighbours once with the faster of two libraries, and writes.
 first   The sample, with nothing compiled yet.
-serial  The share of each serial step in a run on one thread.
+serial  The share of each serial step in a run on one thread, on eight copies of the scene.
 labels  The CPU time on one thread with more and more labels, beside that with none. It takes `ign-urban`.
 
-With --old, a checkout of an earlier release takes its turns too.
+Each runs an installed wheel. With --old, a checkout of an earlier release takes its turns too.
 """
 
 import json
@@ -27,19 +27,23 @@ from common import (
     LARGEST_SCENE,
     SAMPLE,
     SATPC,
+    add_processor_flag,
     argument_parser,
+    install_wheel,
     median_seconds,
     print_header,
     print_row,
     scenes,
     write_bare,
     write_clicked,
+    write_mosaic,
 )
 from serial_steps import SHARED
 
 INPUTS = {"clicks": "in.las", "no labels": "bare.las"}
 DELIVERED_SCENE, LEFT_OUT = "ign-urban", 0.57  # the share of its ground that a delivery leaves in class 1
-LEAST_SHARE = 0.02  # of a step that is listed
+SERIAL_COPIES = 8
+LEAST_SHARE = 0.01  # of a step that is listed
 EMPTY_CACHE = "import os, tempfile; os.environ['NUMBA_CACHE_DIR'] = tempfile.mkdtemp(dir=os.getcwd()); "
 FLOOR = """
 import laspy, numpy as np
@@ -99,14 +103,15 @@ def serial(folder: Path, runs: int) -> None:
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
     shares = {}
     for labels, source in INPUTS.items():
-        words, seconds = ["classify", source, "out.las", "--threads", "1", "--quiet"], Counter()
-        subprocess.run([*SATPC, *words], cwd=folder, check=True)  # warms the caches
+        points = write_mosaic(folder / source, SERIAL_COPIES, folder / "large.las")
+        words, seconds = ["classify", "large.las", "out.las", "--threads", "1", "--quiet"], Counter()
+        subprocess.run([*SATPC, "classify", source, *words[2:]], cwd=folder, check=True)  # warms the caches
         for _ in range(runs):
             command = [sys.executable, HERE / "serial_steps.py", *words]
             seconds.update(json.loads(subprocess.check_output(command, cwd=folder, env=environment)))
         shares[labels] = Counter({step: took / seconds.total() for step, took in seconds.items()})
 
-    print_header("Share of a run on one thread", *map(str.capitalize, shares))
+    print_header(f"Share of a run on one thread, {points:,} points", *map(str.capitalize, shares))
     for step, largest in (shares["clicks"] | shares["no labels"]).most_common():
         if step != SHARED and largest >= LEAST_SHARE:
             print_row(step, *(f"{each[step]:.0%}" for each in shares.values()))
@@ -162,15 +167,17 @@ def main() -> None:
     parser.add_argument("--old", type=Path, metavar="CHECKOUT", help="of an earlier release, such as c534abd")
     parser.add_argument("--scene", default=LARGEST_SCENE)
     parser.add_argument("--runs", type=int, default=5)
+    add_processor_flag(parser)
     arguments = parser.parse_args()
-    checkouts = {"`satpc`": HERE.parent}
+    earlier = {}
     if arguments.old:
         if not (arguments.old / "sat_pointcloud").is_dir():  # Python would find the installed one instead
             parser.error(f"{arguments.old} is no checkout of this project")
-        checkouts["The earlier release"] = arguments.old.absolute()
+        earlier["The earlier release"] = arguments.old.absolute()
 
     with tempfile.TemporaryDirectory() as name:
         folder, scene = Path(name), scenes(arguments.data, arguments.scene)[0]
+        checkouts = {"`satpc`": install_wheel(folder)} | earlier
         write_clicked(scene, folder / "in.las")
         write_bare(scene, folder / "bare.las")
         parts = {

@@ -5,7 +5,6 @@ Commands import what is heavy inside their bodies, so that `--help` answers at o
 
 import gc
 import io
-import os
 import signal
 import sys
 from collections.abc import Sequence
@@ -18,7 +17,6 @@ from sat_pointcloud.cli import (
     classifying,
     evaluating,
     integration,
-    memory,
     products,
     surveys,
     viewing,
@@ -26,6 +24,7 @@ from sat_pointcloud.cli import (
 )
 from sat_pointcloud.cli.display import tell
 from sat_pointcloud.core.errors import SatpcError
+from sat_pointcloud.runs import process
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -70,9 +69,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    gc.set_threshold(100_000)  # imports make a great many objects, and no garbage
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our own threads already fill the cores
-    memory.keep_when_freed()
+    process.set_up()
     try:
         run()
     finally:

@@ -8,7 +8,6 @@ from typing import Annotated
 import typer
 
 from sat_pointcloud import runs
-from sat_pointcloud.cli import memory
 from sat_pointcloud.cli.display import print_changes, print_classes, print_written, reporting
 from sat_pointcloud.cli.flags import Progress, Quiet, ReportFile, Source, Target, option_flags
 from sat_pointcloud.cli.surveys import (
@@ -23,6 +22,7 @@ from sat_pointcloud.cli.surveys import (
 )
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.options import CLASSIFY, REFINE, Options
+from sat_pointcloud.runs import process
 from sat_pointcloud.runs.resources import Resources
 
 Preview = Annotated[
@@ -52,7 +52,7 @@ def classify(
     With no labels, or a survey's delivered ones, the standard classes that it lacks are found.
     """
     resources = Resources.from_flags(max_memory, workers, scheduler)
-    memory.fetch_for(source, resources, options.threads)
+    process.fetch_for(source, resources, options.threads)
     from sat_pointcloud.runs import files, folders
 
     if folders.is_survey(source):

@@ -12,6 +12,7 @@ from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.options import PDAL_STAGE, Options
 from sat_pointcloud.core.report import Report
 from sat_pointcloud.pdal_stage import worker
+from sat_pointcloud.pdal_stage.worker import start as start
 
 
 def run(

@@ -1,6 +1,8 @@
 """The script that PDAL's filters.python loads. The work is done by the sat-pointcloud package."""
 
-from sat_pointcloud.pdal_stage import run
+from sat_pointcloud.pdal_stage import run, start
+
+start()
 
 
 def classify(ins: dict, outs: dict) -> bool:

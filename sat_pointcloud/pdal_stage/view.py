@@ -10,7 +10,7 @@ from sat_pointcloud.core.options import Options
 from sat_pointcloud.core.report import Report
 from sat_pointcloud.io.fields import CONFIDENCE, HEIGHT
 from sat_pointcloud.pdal_stage.dimensions import Dimensions, added_dimensions
-from sat_pointcloud.runs import files, heights
+from sat_pointcloud.runs import files, heights, process
 
 
 def classify_view(
@@ -26,6 +26,7 @@ def classify_view(
     if len(ins["X"]) == 0:
         return {}
 
+    process.fetch(process.NEED_PER_POINT * len(ins["X"]), options.threads)
     with report.stage("read"):
         model = files.load_model(options)
         xyz = dimensions.xyz()

@@ -23,7 +23,10 @@ from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.report import Report
 
 # With our search path, the worker finds the same packages, however PDAL's Python was told of them.
-_PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+_PROGRAM = (
+    "import sys; sys.path[:] = sys.argv[1:]; from sat_pointcloud.runs import process; process.set_up(); "
+    f"from {__name__} import serve; serve()"
+)
 
 # By process, since a fork must not share its parent's pipes. Threads each take a worker of their own.
 _idle: defaultdict[int, list[subprocess.Popen[bytes]]] = defaultdict(list)
@@ -47,6 +50,12 @@ def call(job: str, **arguments: Any) -> tuple[Any, Report]:
         raise
     _idle[os.getpid()].append(worker)
     return answer
+
+
+def start() -> None:
+    """Have a worker get ready while PDAL gathers the arrays. Any fault shows again in `call`."""
+    with suppress(SatpcError, OSError):
+        _idle[os.getpid()].append(_take_worker())
 
 
 def serve() -> None:

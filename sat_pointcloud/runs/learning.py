@@ -127,5 +127,5 @@ def _sample(
 ) -> Samples:
     cloud = source()
     with thread_limit(options.threads):
-        seeded = SeededScene.of(cloud, prepare(cloud, options, frame, embedder=embedder), options)
+        seeded = SeededScene.of(cloud, prepare(cloud, options, frame, None, embedder), options)
         return Samples.draw(seeded, sure_seeds(seeded) if with_stock else None, with_features)

@@ -1,7 +1,12 @@
-"""Spare the command its waits for new pages, which the system must clear first. Only glibc allows this."""
+"""Settings for a process that is ours alone, as the command's is and the PDAL stage's worker.
+
+Most spare it the waits for new pages, which the system must clear first. Only glibc allows those.
+"""
 
 import ctypes
+import gc
 import mmap
+import os
 import sys
 import threading
 import time
@@ -14,25 +19,30 @@ _MALLOC_OPTIONS = (-1, 1 << 30), (-4, 0), (-8, 1)  # M_TRIM_THRESHOLD, M_MMAP_MA
 _MADV_HUGEPAGE = 14
 _STEP = 32 << 20  # bytes
 _MOST_BYTES, _MOST_SECONDS = 500_000_000, 0.4  # after the imports, all cores have better things to do
+NEED_PER_POINT = 650  # bytes
 _NEED_PER_BYTE, _NEED_PER_LAZ_BYTE = 22, 100  # of a scan's file; somewhat less than is usual
 
 _libc: ctypes.CDLL | None = None  # once it keeps what is freed
 
 
-def keep_when_freed() -> None:
-    """Have large arrays use freed memory again."""
+def set_up() -> None:
+    """Call before numpy is imported. Large arrays then use freed memory again."""
     global _libc
+    gc.set_threshold(100_000)  # imports make a great many objects, and no garbage
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our own threads already fill the cores
     if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
         _libc = libc if all(libc.mallopt(*option) for option in _MALLOC_OPTIONS) else None
 
 
 def fetch_for(scan: Path, resources: Resources, threads: int | None) -> None:
-    """Have pages cleared on another core, which would be idle while this one imports."""
-    if not _libc or threads == 1 or resources.uses_dask or not scan.is_file():
-        return
-    need = scan.stat().st_size * (_NEED_PER_LAZ_BYTE if scan.suffix.lower() == ".laz" else _NEED_PER_BYTE)
-    size = min(need, _MOST_BYTES, resources.memory - PROCESS_BYTES)
-    if size > 2 * _STEP:
+    if not resources.uses_dask and scan.is_file():
+        need = scan.stat().st_size * (_NEED_PER_LAZ_BYTE if scan.suffix.lower() == ".laz" else _NEED_PER_BYTE)
+        fetch(min(need, resources.memory - PROCESS_BYTES), threads)
+
+
+def fetch(size: int, threads: int | None) -> None:
+    """Have so many bytes of pages cleared on another core, which would be idle while this one imports."""
+    if _libc and threads != 1 and (size := min(size, _MOST_BYTES)) > 2 * _STEP:
         threading.Thread(target=_touch, args=(_libc, size), name="satpc-memory", daemon=True).start()
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from sat_pointcloud.core.errors import SatpcError
 from sat_pointcloud.core.options import Options
 
-# Peak resident memory. `benchmarks/scale.py --only memory` shows whether these still hold.
+# Peak resident memory. `benchmarks/scale.py --only large` shows whether these still hold.
 PROCESS_BYTES = 300_000_000  # Python, the libraries and the compiled kernels
 BYTES_PER_POINT = 1250  # the worst case: many classes, on a corridor whose rasters are mostly empty
 _USUAL_K = 10

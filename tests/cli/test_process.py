@@ -103,10 +103,10 @@ def test_pages_are_fetched_ahead_but_within_the_limits(threads, limit, megabytes
     Path("in.las").write_bytes(bytes(20_000_000))
     program = f"""
 import pathlib, threading
-from sat_pointcloud.cli import memory
-memory._MOST_SECONDS = 60
-memory.keep_when_freed()
-memory.fetch_for(pathlib.Path("in.las"), memory.Resources.from_flags({limit!r}), {threads})
+from sat_pointcloud.runs import process
+process._MOST_SECONDS = 60
+process.set_up()
+process.fetch_for(pathlib.Path("in.las"), process.Resources.from_flags({limit!r}), {threads})
 [thread.join() for thread in threading.enumerate()[1:]]
 print(open("/proc/self/status").read().partition("VmRSS:")[2].split()[0])
 """

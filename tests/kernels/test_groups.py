@@ -1,11 +1,11 @@
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import ndimage
+from scipy import ndimage, sparse
 
 from sat_pointcloud.engine.graph import Graph
 from sat_pointcloud.engine.scores import leaders, normalised
-from sat_pointcloud.kernels.groups import Groups, least_by, sums_by
+from sat_pointcloud.kernels.groups import Groups, least_by, rows_of_least, sums_by
 
 generators = st.integers(0, 2**32).map(np.random.default_rng)
 
@@ -30,6 +30,7 @@ def test_groups_match_numpy(rng, rows, width):
     np.testing.assert_allclose(sums_by(groups.of, weights, len(groups)), np.bincount(groups.of, weights))
     least = ndimage.minimum(weights, groups.of, range(len(groups)))
     np.testing.assert_array_equal(least_by(groups.of, weights, len(groups)), least)
+    np.testing.assert_array_equal(weights[rows_of_least(groups.of, weights, len(groups))], least)
 
 
 @given(generators, st.integers(1, 60))
@@ -52,3 +53,14 @@ def test_scores_match_numpy(rng, rows, classes):
     scores = rng.integers(1, 5, (rows, classes)).astype(np.float32)
     np.testing.assert_allclose(normalised(scores), scores / scores.sum(axis=1, keepdims=True), rtol=1e-6)
     np.testing.assert_array_equal(leaders(scores), (scores.argmax(axis=1), scores.max(axis=1)))
+
+
+def test_a_graph_of_many_blocks_matches_scipy():
+    rng, rows = np.random.default_rng(0), 40_000
+    own = np.arange(rows)[:, None]
+    neighbours, weights = (own + rng.integers(-9, 10, (rows, 5))) % rows, rng.random((rows, 5))
+    arcs = sparse.csr_array((weights.ravel(), (own.repeat(5), neighbours.ravel())))
+    expected = Graph.from_matrix(arcs)
+    graph = Graph.from_neighbours(neighbours, weights)
+    assert len(graph.weights) == len(expected.weights)
+    assert abs(graph.to_matrix() - expected.to_matrix()).max() < 1e-5

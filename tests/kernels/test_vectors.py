@@ -1,5 +1,10 @@
 """Each operation on vectors, compiled, against the numpy that says what it means."""
 
+import os
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -17,6 +22,7 @@ from sat_pointcloud.kernels.vectors import (
     load,
     lowest_bit,
     mask_of,
+    multiply,
     put,
     singles,
     spread,
@@ -82,3 +88,33 @@ def test_tags_break_ties_and_change_no_order():
     clip_and_tag(values, 2**29 - 1, high)
     np.testing.assert_array_equal(high, tagged(values.clip(0, 2), 2**29 - 1))
     assert (low < high).all() and (high[1:-2] < low[2:-1]).all()
+
+
+@kernel
+def dense(inputs, by_columns, count, weights, bias, out):
+    multiply(inputs, by_columns, count, weights, bias, out)
+
+
+@given(st.integers(0, 999), st.booleans(), st.integers(0, 20), st.integers(1, 24), st.integers(1, 14))
+def test_a_product_of_any_shape_matches_numpy(seed, by_columns, count, depth, vectors):
+    rng, (compiled, plain) = np.random.default_rng(seed), np.ones((2, 24, 120), "f4")
+    inputs, layer = (rng.normal(size=shape).astype("f4") for shape in ((24, 25), (depth + 1, 8 * vectors)))
+    dense(inputs, by_columns, count, layer[1:], layer[0], compiled)
+    dense.function(inputs, by_columns, count, layer[1:], layer[0], plain)
+    np.testing.assert_allclose(compiled, plain, atol=1e-5)
+
+
+def test_products_are_the_same_to_the_bit_without_avx_512():
+    program = f"""
+import sys, numpy as np
+sys.path.insert(0, {str(Path(__file__).parent)!r})
+from test_vectors import dense
+layer, out = np.random.default_rng(0).normal(size=(2, 24, 104)).astype("f4")
+dense(layer.copy(), 0, 24, layer[1:], layer[0], out)
+print(out.tobytes().hex())
+"""
+    outputs = [
+        subprocess.check_output([sys.executable, "-c", program], env=os.environ | {"SATPC_NO_AVX512": flag})
+        for flag in ("", "1")
+    ]
+    assert outputs[0] == outputs[1]

@@ -115,3 +115,11 @@ def test_a_stray_point_does_not_make_neighbours_of_the_files_that_it_passes():
     survey = Survey([far, beside, west])
     assert survey.neighbours == {west: (beside,), beside: (west,), far: ()}
     assert survey.sites == [[west, beside], [far]]
+
+
+def test_large_tiles_are_mostly_their_own_points():
+    tiles = tiles_of(sheet_of(field(3_000_000, 450)), capacity=1_360_000)
+    sizes = [len(tile.read()) for tile in tiles]
+    assert len(tiles) == 3
+    assert max(sizes) < 1_360_000
+    assert sum(sizes) < 1.2 * 3_000_000

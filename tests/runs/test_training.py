@@ -74,7 +74,7 @@ def test_the_stock_model_gets_a_few_full_pieces_from_end_to_end():
     assert all(piece % 2 for piece in chosen)
 
 
-def test_with_no_labels_no_tile_is_prepared_twice_and_few_are_read_thrice(monkeypatch):
+def test_with_no_labels_no_tile_is_prepared_twice_and_one_is_read_twice(monkeypatch):
     las, _ = street()
     las.classification[:] = 0
     las.write("in.las")
@@ -87,7 +87,7 @@ def test_with_no_labels_no_tile_is_prepared_twice_and_few_are_read_thrice(monkey
     classify_file("in.las", "out.las", room_for(30_000))
     assert prepared == [5000]
     assert len(reads) > 2
-    assert sum(reads.values()) == 2 * len(reads) + 1
+    assert sum(reads.values()) == len(reads) + 1
 
     monkeypatch.setattr(learning, "_GLIMPSE_POINTS", 3)  # too few to show a landscape, so whole tiles must
     classify_file("in.las", "again.las", room_for(30_000))

@@ -1,7 +1,5 @@
 """Water needs evidence of water. Being level is not enough: it must treat a laser as water does."""
 
-from itertools import product
-
 import numpy as np
 
 from sat_pointcloud.core.classes import GROUND, WATER
@@ -83,8 +81,10 @@ def _has_drop_outs(scene: Scene, grid: Grid, body_of: np.ndarray, wet: np.ndarra
 def _is_perched(body_of: np.ndarray, surface: np.ndarray, lowest: np.ndarray) -> np.ndarray:
     """Whether most of the land around each body lies well below its `surface`."""
     lead = np.zeros(body_of.max() + 1)
-    for shift, axis in product((-2, 2), (0, 1)):
-        other, land = (np.roll(image, shift, axis) for image in (body_of, lowest))
-        shore = (other != body_of) & np.isfinite(surface + land)
-        lead += np.bincount(body_of[shore], np.sign(surface[shore] - land[shore] - _PERCHED), len(lead))
+    for turns in range(4):
+        body, water, land = (np.rot90(image, turns) for image in (body_of, surface, lowest))
+        shore = (body[2:] != body[:-2]) & np.isfinite(water[2:] + land[:-2])
+        lead += np.bincount(
+            body[2:][shore], np.sign(water[2:][shore] - land[:-2][shore] - _PERCHED), len(lead)
+        )
     return lead > 0

@@ -29,7 +29,8 @@ class BoxTree(NamedTuple):
         """Of (n, 3) float32 points."""
         jumps = np.empty(len(points), np.float32)
         in_blocks(_measure_jumps, len(points), points, jumps)
-        levels, holders, items, below, count = [], [], points, 0, 0
+        levels: list[tuple[np.ndarray, np.ndarray]] = []
+        holders, items, below, count = [], points, 0, 0
         while not levels or len(items) > 1:
             spans, boxes = _enclosed(items, jumps, _BRANCHES if levels else _LEAF_POINTS)
             levels.append((boxes, spans + below))

@@ -80,7 +80,7 @@ def _search(
         stack[0], depth = around, 1
         while depth or parents[around] >= 0:
             if depth:
-                node, done, depth = stack[depth - 1], -1, depth - 1
+                node, done, depth = stack[depth - 1], np.int64(-1), depth - 1
             else:
                 node, done, around = parents[around], around, parents[around]
             lowest, end = spans[node, 0], spans[node, 1]

@@ -100,3 +100,13 @@ def test_a_second_run_changes_next_to_nothing(tmp_path):
     succeeds("classify", first, second, "--report", report)
     assert np.mean(classes(first) == classes(second)) > 0.998
     assert {GROUND, TREE, BUILDING} <= set(json.loads(report.read_text())["complete"])
+
+
+def test_what_a_thinned_delivery_leaves_over_is_not_given_a_class_that_nothing_looks_like(shared_data):
+    las = laspy.read(shared_data / "scenes" / "ign-urban.laz")
+    truth = np.array(las.classification)
+    las.classification[(truth == GROUND) & (np.random.default_rng(0).random(len(truth)) < 0.57)] = 1
+    las.write("in.las")
+    succeeds("classify", "in.las", "out.las")
+    assert np.mean(classes("out.las") == WATER) < 0.001
+    assert np.mean(classes("out.las")[truth == GROUND] == GROUND) > 0.97

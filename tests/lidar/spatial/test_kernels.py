@@ -42,6 +42,18 @@ def test_neighbours_match_scipy(rng, count, k, with_ties, in_order):
     np.testing.assert_allclose(distances, expected, rtol=1e-5)
     np.testing.assert_allclose(np.linalg.norm(xyz[rows] - xyz[:, None], axis=2), expected, rtol=1e-5)
     assert (np.diff(np.sort(rows.astype(int))) > 0).all()
+    asking = np.flatnonzero(rng.random(count) < 0.2).astype(np.int32)
+    np.testing.assert_allclose(nearest_on_curve(xyz, k, asking)[1], expected[asking], rtol=1e-5)
+
+
+def test_neighbours_and_groups_cross_the_blocks_that_threads_take():
+    xyz = np.random.default_rng(0).random((150_000, 3), np.float32)
+    xyz = xyz[curve_order(xyz, curve_keys(xyz, 0.01))]
+    (rows, distances), chosen = nearest_on_curve(xyz, 4), xyz[:, 0] % 0.1 < 0.08
+    np.testing.assert_allclose(distances, KDTree(xyz).query(xyz, 4)[0], rtol=1e-4)
+    links = (chosen[:, None] & chosen[rows]).ravel(), (np.arange(len(xyz)).repeat(4), rows.ravel())
+    theirs = connected_components(sparse.csr_array(links) > 0, directed=False)[1]
+    np.testing.assert_array_equal(connected(rows, chosen), theirs)
 
 
 @given(generators)
