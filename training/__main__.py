@@ -1,8 +1,9 @@
 """Train the stock model, and write its weights into the package. A stopped run goes on where it was."""
 
 import argparse
+import multiprocessing
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +12,12 @@ from torch import Tensor
 
 from sat_pointcloud import io
 from sat_pointcloud.core.cloud import Cloud
-from sat_pointcloud.kernels.threads import serial_blas, thread_limit
 from sat_pointcloud.lidar.features.scene import Scene
 from sat_pointcloud.lidar.stock.inputs import levels_of
 from training import data
 from training.examples import Examples
-from training.loss import loss_of
 from training.optimiser import Optimiser
+from training.stream import REAL, SIMULATED, lesson
 from training.torch_network import Network
 
 STEPS = 19_000
@@ -28,71 +28,54 @@ WEIGHTS, CASE = (
 
 _PREDECESSOR = data.ROOT / "sat_pointcloud/legacy/version_2/weights.npz"
 _WARM_UP, _COOL_DOWN = 60, 0.6  # steps, and the share of all steps
-_REPLAYS = (
-    0,
-    5,
-    12,
-    22,
-    36,
-    54,
-    76,
-    100,
-)  # an example is dear, and serves again after so many pairs of steps
 _SAVE_EVERY = 100
 _AVERAGED = 25  # checkpoints; any one of them has whims about whole roofs and fields
 _CASE_POINTS = 1500
 
 
-def train(examples: Examples, steps: int, checkpoint: Path) -> dict[str, Tensor]:
+def train(folder: Path, work: Path, steps: int) -> dict[str, Tensor]:
     torch.manual_seed(0)
-    torch.set_num_threads(1)  # one thread takes the real examples, and another the simulated
+    torch.set_num_threads(1)
+    checkpoint = work / "checkpoint.pt"
     state = torch.load(checkpoint) if checkpoint.exists() else {}
-    network, ready = Network(state.get("weights")), {}
-    network(examples[0].levels, np.arange(1))
+    network = Network(state.get("weights"))
     if not state:
+        network(Examples(folder, work)[0].levels, np.arange(1))
         _inherit(network.weights)
     weights, optimiser = network.weights, Optimiser(network.weights)
     if state:
         optimiser.momenta = state["momenta"]
         optimiser.adam.load_state_dict(state["adam"])
 
-    def gradients(step: int, stream: int) -> tuple[float, tuple[Tensor, ...]]:
-        numbers = [2 * max(step // 2 - age, 0) + stream for age in _REPLAYS[step % 2 :: 2]]
-        with thread_limit(1):
-            ready.update({number: examples[number] for number in numbers if number not in ready})
-        rng = np.random.default_rng([step, stream])
-        loss = sum(loss_of(network, ready[number], rng) for number in numbers) / len(numbers)
-        ready.pop(2 * (step // 2 - _REPLAYS[-1] - 1) + stream, None)
-        return loss.item(), torch.autograd.grad(loss, list(weights.values()))
-
-    late = state.get("late", [])
-    losses, began = [], time.monotonic()
-    with ThreadPoolExecutor(2) as threads, serial_blas():
+    late, losses, began = state.get("late", []), [], time.monotonic()
+    arrays = {name: weight.detach().numpy() for name, weight in weights.items()}
+    with _process() as first, _process() as second:
         for step in range(state.get("steps", 0), steps):
-            loss, (real, simulated) = zip(*threads.map(gradients, (step, step), (0, 1)), strict=True)
-            for weight, first, second in zip(weights.values(), real, simulated, strict=True):
-                weight.grad = first + second
+            coming = [
+                process.submit(lesson, folder, work, stream, step, arrays)
+                for process, stream in ((first, REAL), (second, SIMULATED))
+            ]
+            real, simulated = (each.result() for each in coming)
+            for weight, *gradients in zip(weights.values(), real.gradients, simulated.gradients, strict=True):
+                weight.grad = torch.from_numpy(np.add(*gradients))
             optimiser.step(min((step + 1) / _WARM_UP, 1, (1 - step / steps) / _COOL_DOWN))
-            network.revive()
-            losses.append(loss)
+            network.revive(real.firing, simulated.firing)
+            losses.append((real.loss, simulated.loss))
             if (step + 1) % _SAVE_EVERY == 0:
-                late = [*late, {name: weight.detach().clone() for name, weight in weights.items()}][
-                    -_AVERAGED:
+                late = [
+                    *late[1 - _AVERAGED :],
+                    {name: each.detach().clone() for name, each in weights.items()},
                 ]
-                state = {
-                    "late": late,
-                    "weights": weights,
-                    "momenta": optimiser.momenta,
-                    "adam": optimiser.adam.state_dict(),
-                }
+                state = {"steps": step + 1, "weights": weights, "late": late, "momenta": optimiser.momenta}
                 with io.replacing(checkpoint) as draft:
-                    torch.save(state | {"steps": step + 1}, draft)
-                recent = np.mean(losses[-_SAVE_EVERY:], axis=0).round(3)
-                print(
-                    f"Step {step + 1}: real and simulated loss {recent}, {time.monotonic() - began:.0f} s",
-                    flush=True,
-                )
+                    torch.save(state | {"adam": optimiser.adam.state_dict()}, draft)
+                recent, took = np.mean(losses[-_SAVE_EVERY:], axis=0).round(3), time.monotonic() - began
+                print(f"Step {step + 1}: real and simulated loss {recent}, {took:.0f} s", flush=True)
     return {name: torch.stack([each[name] for each in late or [weights]]).mean(0) for name in weights}
+
+
+def _process() -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
 
 
 @torch.no_grad()
@@ -121,7 +104,7 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=STEPS)
     args = parser.parse_args()
     args.work.mkdir(parents=True, exist_ok=True)
-    weights = train(Examples(args.data, args.work), args.steps, args.work / "checkpoint.pt")
+    weights = train(args.data, args.work, args.steps)
     with io.replacing(WEIGHTS) as draft:
         np.savez(draft, **{name: weight.detach().half().numpy() for name, weight in weights.items()})
     store_case(

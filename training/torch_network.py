@@ -29,17 +29,21 @@ class Network:
         self.weights = weights or {}
         self._firing: defaultdict[str, list[np.ndarray]] = defaultdict(list)
 
+    @property
+    def firing(self) -> dict[str, np.ndarray]:
+        """For each layer, the share of the nodes so far on which each of its units fired."""
+        return {name: np.mean(rates, axis=0, dtype=np.float32) for name, rates in self._firing.items()}
+
     @torch.no_grad()
-    def revive(self) -> None:
-        """Raise the bias of each unit that has seldom fired since the last call.
+    def revive(self, *firings: dict[str, np.ndarray]) -> None:
+        """Raise the bias of each unit that has seldom fired.
 
         A unit that never fires gets no gradient, and so stays dead. The coarse levels have so few nodes that
         all of theirs would drift into that, and the network would lose its reach.
         """
-        for name, rates in self._firing.items():
-            lack = 1 - np.mean(rates, axis=0, dtype=np.float32) / _LEAST_FIRING
+        for name in firings[0]:
+            lack = 1 - np.mean([firing[name] for firing in firings], axis=0) / _LEAST_FIRING
             self.weights[f"{name}_bias"] += _REVIVAL * torch.from_numpy(lack.clip(min=0))
-        self._firing.clear()
 
     def __call__(self, levels: Sequence[Level], points: np.ndarray) -> tuple[Tensor, Tensor]:
         """The embeddings and logits of some points."""
