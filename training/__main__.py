@@ -20,7 +20,7 @@ from training.optimiser import Optimiser
 from training.stream import REAL, SIMULATED, lesson
 from training.torch_network import Network
 
-STEPS = 19_000
+STEPS = 21_400
 WEIGHTS, CASE = (
     data.ROOT / "sat_pointcloud/lidar/stock/weights.npz",
     data.ROOT / "tests/lidar/stock/torch_case.npz",
@@ -28,8 +28,9 @@ WEIGHTS, CASE = (
 
 _PREDECESSOR = data.ROOT / "sat_pointcloud/legacy/version_2/weights.npz"
 _WARM_UP, _COOL_DOWN = 60, 0.6  # steps, and the share of all steps
+_REVIVING = 0.6  # the share of all steps
 _SAVE_EVERY = 100
-_AVERAGED = 25  # checkpoints; any one of them has whims about whole roofs and fields
+_AVERAGED = 12  # checkpoints; any one of them has whims about whole roofs and fields
 _CASE_POINTS = 1500
 
 
@@ -59,7 +60,8 @@ def train(folder: Path, work: Path, steps: int) -> dict[str, Tensor]:
             for weight, *gradients in zip(weights.values(), real.gradients, simulated.gradients, strict=True):
                 weight.grad = torch.from_numpy(np.add(*gradients))
             optimiser.step(min((step + 1) / _WARM_UP, 1, (1 - step / steps) / _COOL_DOWN))
-            network.revive(real.firing, simulated.firing)
+            if step < _REVIVING * steps:  # it jolts the biases, and small steps cannot make up for that
+                network.revive(real.firing, simulated.firing)
             losses.append((real.loss, simulated.loss))
             if (step + 1) % _SAVE_EVERY == 0:
                 late = [
