@@ -20,7 +20,7 @@ from training.optimiser import Optimiser
 from training.stream import REAL, SIMULATED, lesson
 from training.torch_network import Network
 
-STEPS = 21_400
+STEPS = 9000
 WEIGHTS, CASE = (
     data.ROOT / "sat_pointcloud/lidar/stock/weights.npz",
     data.ROOT / "tests/lidar/stock/torch_case.npz",
@@ -30,7 +30,7 @@ _PREDECESSOR = data.ROOT / "sat_pointcloud/legacy/version_2/weights.npz"
 _WARM_UP, _COOL_DOWN = 60, 0.6  # steps, and the share of all steps
 _REVIVING = 0.6  # the share of all steps
 _SAVE_EVERY = 100
-_AVERAGED = 12  # checkpoints; any one of them has whims about whole roofs and fields
+_AVERAGED = 25  # checkpoints; any one of them has whims about whole roofs and fields
 _CASE_POINTS = 1500
 
 

@@ -21,7 +21,7 @@ from training.torch_network import Network
 
 _JUDGED_POINTS, _JUDGED_FOOTING = 3000, 2000
 _RARITY = 0.4  # the power of its rarity by which a label is judged more often
-_HARM_WEIGHT, _NOISE_WEIGHT, _GROUNDLESS_WEIGHT, _HEIGHT_WEIGHT, _POSE_WEIGHT = 1.0, 2.5, 0.3, 0.15, 0.2
+_HARM_WEIGHT, _NOISE_WEIGHT, _GROUNDLESS_WEIGHT, _HEIGHT_WEIGHT, _POSE_WEIGHT = 1.0, 2.5, 0.3, 0.15, 0.1
 _LEAST_HARM, _WORST_HARM = 0.4, 2.0  # metres; a terrain that is farther off is no more useless
 _BITS = 1 << np.arange(len(PARTS))
 
