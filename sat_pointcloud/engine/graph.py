@@ -51,9 +51,8 @@ class Graph:
 
         size = max(2 * SMALL_BLOCK, len(nodes) // _MOST_BLOCKS)
         in_blocks(directed, len(nodes), size=size)
-        return cls(
-            len(nodes), *map(np.concatenate, zip(*in_blocks(undirected, len(nodes), size=size), strict=True))
-        )
+        blocks = in_blocks(undirected, len(nodes), size=size)
+        return cls(len(nodes), *map(np.concatenate, zip(*blocks, strict=True)))
 
     @classmethod
     def from_matrix(cls, matrix: sparse.sparray | sparse.spmatrix) -> Graph:
@@ -139,11 +138,8 @@ def _pair_arcs(
             for back in range(spans[other, 0], spans[other, 1]):
                 found = arc_heads[back] == node
                 reverse, mutual = back if found else reverse, mutual | found
-            tails[count], heads[count], weights[count] = (
-                node,
-                other,
-                sums[arc] + sums[reverse] * np.float32(mutual),
-            )
+            tails[count], heads[count] = node, other
+            weights[count] = sums[arc] + sums[reverse] * np.float32(mutual)
             count += (other > node) | (not mutual)
     return count
 

@@ -28,8 +28,8 @@ def learnt_affinity(codes: Sequence[int], samples: Samples) -> np.ndarray:
     """(parts, K) probabilities of each class on a part, by the user's seeds and by what the codes name."""
     own = samples.take(~samples.automatic)
     named = PART_CODES[:, None] == [kind_of(code) for code in codes]
-    # A class without seeds is the stock model's, and so lies on its own parts alone.
-    unnamed = _UNNAMED * (np.isin(codes, own.codes) | ~named.any(axis=0))
+    # A class without even automatic seeds is the stock model's, and so lies on its own parts alone.
+    unnamed = _UNNAMED * (np.isin(codes, samples.codes) | ~named.any(axis=0))
     expected = (own.parts.mean(axis=0)[:, None] + 1e-4) * (named + unnamed)
     seen = np.column_stack([own.parts[own.codes == code].sum(axis=0) for code in codes])
     seen *= _TELLING_SEEDS / np.maximum(seen.sum(axis=0), _TELLING_SEEDS)

@@ -15,10 +15,11 @@ from sat_pointcloud.core.cloud import Cloud
 from sat_pointcloud.core.options import Options
 from sat_pointcloud.lidar.seeds.label_counts import LabelCounts
 from sat_pointcloud.runs.tiling.survey import Sheet, Survey
+from sat_pointcloud.runs.tiling.tiles import Tile
 
 Source = Callable[[], Cloud]
 
-SLACK = 2.0  # metres; more than a seed may lie from its point
+_SLACK = 2.0  # metres; more than a seed may lie from its point
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +38,13 @@ class Seeding:
         """Seeds by class. A polygon counts as one."""
         return Counter(code for file in self.files for code in file.codes.tolist())
 
+    def skim(self, tile: Tile) -> Source:
+        """Enough of a tile to place these seeds. One that was drawn on a map needs the ground around it."""
+        drawn = any(len(file.polygons) or np.isnan(file.xyz[:, 2]).any() for file in self.files)
+        return tile.read if drawn else partial(tile.skim, _SLACK)
+
     def touches(self, sheet: Sheet) -> bool:
-        return bool(sheet.bounds.grown(SLACK).meets(self._bounds).any())
+        return bool(sheet.bounds.grown(_SLACK).meets(self._bounds).any())
 
     def laid_over(self, cloud: Cloud) -> Cloud:
         return self.place(cloud)[0] if self.files else cloud

@@ -19,7 +19,7 @@ from sat_pointcloud.lidar.stock.recognition import embed
 from sat_pointcloud.model_file import Model
 from sat_pointcloud.runs import learning
 from sat_pointcloud.runs.learning import Measured
-from sat_pointcloud.runs.tiling.seeding import SLACK, Seeding, Source
+from sat_pointcloud.runs.tiling.seeding import Seeding, Source
 from sat_pointcloud.runs.tiling.survey import Sheet
 from sat_pointcloud.runs.tiling.workspace import Workspace
 
@@ -40,7 +40,9 @@ def train(space: Workspace, seeding: Seeding, to_save: bool = False) -> Model:
     learning.check_init(options)
     with_stock = (survey.counts + LabelCounts(seeding.codes, 0)).may_need_stock(options)
     chosen = set(choose(survey.sheets, [sheet.counts for sheet in survey.sheets], with_stock))
-    pieces = _pieces(space, [sheet for sheet in survey.sheets if sheet in chosen or seeding.touches(sheet)])
+    pieces = _pieces(
+        space, seeding, [sheet for sheet in survey.sheets if sheet in chosen or seeding.touches(sheet)]
+    )
     # One file gets the frame that it would get whole, so that the size of the memory changes little.
     is_one_file = len(survey.sheets) == 1
     if not is_one_file and len(pieces) > _SPREAD:  # counting is cheaper than measuring those that go unused
@@ -59,7 +61,7 @@ def train(space: Workspace, seeding: Seeding, to_save: bool = False) -> Model:
 
 def check_seeds(space: Workspace, seeding: Seeding) -> None:
     """Account for the seed files as `train` would, in a run that brings its own model."""
-    _count_seeds(space, seeding, _pieces(space, list(filter(seeding.touches, space.survey.sheets))))
+    _count_seeds(space, seeding, _pieces(space, seeding, list(filter(seeding.touches, space.survey.sheets))))
 
 
 def choose(pieces: Sequence[Item], label_counts: Sequence[LabelCounts], with_stock: bool) -> list[Item]:
@@ -88,7 +90,7 @@ def _spread(counts: np.ndarray) -> set[int]:
     return set(np.flatnonzero(counts).tolist())
 
 
-def _pieces(space: Workspace, sheets: Sequence[Sheet]) -> list[Piece]:
+def _pieces(space: Workspace, seeding: Seeding, sheets: Sequence[Sheet]) -> list[Piece]:
     """Clouds that cover these sheets.
 
     A site that fits in memory is one cloud, and so gets the very model that it would get as one file.
@@ -101,13 +103,14 @@ def _pieces(space: Workspace, sheets: Sequence[Sheet]) -> list[Piece]:
         if (size := sum(sheet.scan.count for sheet in site)) > capacity:
             to_cut += [sheet for sheet in site if sheet in wanted]
         elif wanted.intersection(site):
-            pieces.append(Piece(*[partial(_merged, [sheet.scan for sheet in site])] * 2))
+            whole = partial(_merged, [sheet.scan for sheet in site])
+            pieces.append(Piece(whole, whole))
             sizes.append(size)
     space.resources.check_workers_fit(space.options, sizes)  # a whole site may be larger than any tile
     for tiles in space.tiles(to_cut):
         if isinstance(tiles, SatpcError):
             raise tiles
-        pieces += [Piece(tile.read, partial(tile.skim, SLACK)) for tile in tiles]
+        pieces += [Piece(tile.read, seeding.skim(tile)) for tile in tiles]
     return pieces
 
 
