@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sat_pointcloud.kernels.machine_code import has_feature
 from sat_pointcloud.kernels.threads import kernel
 from sat_pointcloud.kernels.vectors import (
     add_at,
@@ -104,6 +105,7 @@ def test_a_product_of_any_shape_matches_numpy(seed, by_columns, count, depth, ve
     np.testing.assert_allclose(compiled, plain, atol=1e-5)
 
 
+@pytest.mark.skipif(not has_feature("avx512f"), reason="needs a processor with AVX-512")
 def test_products_are_the_same_to_the_bit_without_avx_512():
     program = f"""
 import sys, numpy as np

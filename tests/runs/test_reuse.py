@@ -2,14 +2,17 @@
 
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from sat_pointcloud import io
+from sat_pointcloud.core.options import Options
 from sat_pointcloud.core.units import SAMPLE_POINTS
 from sat_pointcloud.io.las import laz
 from sat_pointcloud.runs.tiling import embeddings
+from sat_pointcloud.runs.tiling.seeding import Seeding
 from tests.runs.surveys import classify_file, names_in, room_for, street
 
 
@@ -48,3 +51,10 @@ def test_a_copy_that_is_cut_short_or_cannot_be_written_is_never_read(folder):
     for _ in range(2):
         assert np.array_equal(np.concatenate(list(scan.records(7000))), expected)
     assert scan.decoded.exists() == (folder == ".")
+
+
+@pytest.mark.parametrize(("z", "polygons", "whole"), [(1, [], False), (np.nan, [], True), (1, [0, 0], True)])
+def test_only_seeds_that_were_drawn_on_a_map_need_all_of_a_tile_to_be_counted(z, polygons, whole):
+    seeds = io.SeedFile(Path("seeds"), np.array([[0, 0, z]], float), np.array(polygons), np.ones(1), "", ())
+    tile = SimpleNamespace(read=lambda: True, skim=lambda margin: False)
+    assert Seeding((seeds,), Options()).skim(tile)() == whole
