@@ -14,16 +14,8 @@ from training.torch_network import Network
 
 REAL, SIMULATED = 0, 1  # see `Examples`
 
-_REPLAYS = (
-    0,
-    5,
-    12,
-    22,
-    36,
-    54,
-    76,
-    100,
-)  # an example is dear, and serves again after so many pairs of steps
+# An example is dear, and serves again after so many pairs of steps.
+_REPLAYS = 0, 5, 12, 22, 36, 54, 76, 100
 
 _ready: dict[int, Example] = {}
 _examples = cache(Examples)

@@ -22,7 +22,7 @@ _MOST_BYTES, _MOST_SECONDS = 500_000_000, 0.4  # after the imports, all cores ha
 NEED_PER_POINT = 650  # bytes
 _NEED_PER_BYTE, _NEED_PER_LAZ_BYTE = 22, 100  # of a scan's file; somewhat less than is usual
 
-_libc: ctypes.CDLL | None = None  # once it keeps what is freed
+_libc: ctypes.CDLL | None = None  # from when it keeps what is freed, until pages are fetched
 
 
 def set_up() -> None:
@@ -41,9 +41,14 @@ def fetch_for(scan: Path, resources: Resources, threads: int | None) -> None:
 
 
 def fetch(size: int, threads: int | None) -> None:
-    """Have so many bytes of pages cleared on another core, which would be idle while this one imports."""
-    if _libc and threads != 1 and (size := min(size, _MOST_BYTES)) > 2 * _STEP:
-        threading.Thread(target=_touch, args=(_libc, size), name="satpc-memory", daemon=True).start()
+    """Have so many bytes of pages cleared on another core, which would be idle while this one imports.
+
+    Only the first call does: a worker that serves many views has nothing more to import.
+    """
+    global _libc
+    libc, _libc = _libc, None
+    if libc and threads != 1 and (size := min(size, _MOST_BYTES)) > 2 * _STEP:
+        threading.Thread(target=_touch, args=(libc, size), name="satpc-memory", daemon=True).start()
 
 
 def _touch(libc: ctypes.CDLL, size: int) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sat_pointcloud.kernels.threads import BLOCK_ROWS, in_blocks, kernel
+from sat_pointcloud.kernels.threads import in_blocks, kernel
 
 _LEAF_POINTS, _BRANCHES = 30, 9  # at most, and at least a third as many
 
@@ -47,7 +47,7 @@ def _enclosed(items: np.ndarray, jumps: np.ndarray, most: int) -> tuple[np.ndarr
         count = _enclose(start, stop, items, jumps, most, spans, boxes)
         return spans[:count], boxes[:count]
 
-    spans, boxes = zip(*in_blocks(enclose, len(items), size=BLOCK_ROWS), strict=True)
+    spans, boxes = zip(*in_blocks(enclose, len(items)), strict=True)
     return np.concatenate(spans), np.concatenate(boxes)
 
 

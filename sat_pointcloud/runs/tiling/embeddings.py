@@ -1,7 +1,6 @@
 """The network's work on a tile that taught the model, kept until the tile is labelled."""
 
 import hashlib
-import os
 import zlib
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from sat_pointcloud.io.safety import check_room
 from sat_pointcloud.lidar.features.scene import Scene
 from sat_pointcloud.lidar.stock.recognition import embed
 from sat_pointcloud.lidar.stock.weights import Weights
+from sat_pointcloud.runs.tiling.spill import replacing_scratch
 
 _SPARE_ROOM = 50  # times an embedding's size must be free, so that none costs a run its spills or outputs
 
@@ -26,15 +26,10 @@ class Embeddings:
 
     def keep(self, scene: Scene, weights: Weights) -> np.ndarray:
         embedding, path = embed(scene, weights), self._path(scene)
-        draft = path.with_suffix(f".{os.urandom(6).hex()}")
         with suppress(OSError, SatpcError):
-            try:
-                check_room(path, _SPARE_ROOM * embedding.nbytes)
-                with draft.open("xb") as file:
-                    np.save(file, embedding)
-                draft.replace(path)
-            finally:
-                draft.unlink(missing_ok=True)
+            check_room(path, _SPARE_ROOM * embedding.nbytes)
+            with replacing_scratch(path) as draft, draft.open("xb") as file:
+                np.save(file, embedding)
         return embedding
 
     def recall(self, scene: Scene, weights: Weights) -> np.ndarray:

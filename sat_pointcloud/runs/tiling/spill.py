@@ -40,7 +40,7 @@ class Spill:
     @classmethod
     def of(cls, chunks: Iterable[Cloud], path: Path) -> Spill:
         sizes, bounds, sample, start = [[0]], [np.empty((0, 4))], [np.empty((0, 2))], 0
-        with _replacing(path) as draft, draft.open("xb") as file:
+        with replacing_scratch(path) as draft, draft.open("xb") as file:
             for chunk in read_ahead(chunks):
                 arrays = chunk.arrays() | {"row": np.arange(start, start + len(chunk), dtype=np.uint32)}
                 record = np.dtype(
@@ -97,8 +97,8 @@ def joined(blocks: Sequence[np.ndarray], record: np.dtype) -> np.ndarray:
 
 
 @contextmanager
-def _replacing(path: Path) -> Iterator[Path]:
-    """No spill outlives its run, so unlike `io.replacing` this does not wait for the disk."""
+def replacing_scratch(path: Path) -> Iterator[Path]:
+    """No scratch file outlives its run, so unlike `io.replacing` this does not wait for the disk."""
     draft = path.with_suffix(f".{os.urandom(6).hex()}")
     try:
         yield draft
